@@ -4,9 +4,10 @@ import type { CheckpointStore } from '../checkpoint/store.js';
 import type { StoredPiece, StoreRequest } from './worker-messages.js';
 
 const READS_AT_ONCE = 16;
+const BLOCK_BYTES_PER_REPLY = 2 ** 20;
 const MOST_CACHED_BLOCK_BYTES = 64 * 2 ** 20;
 
-const whole = (data: Uint8Array): StoredPiece[] => [{ data, batchId: 0, scope: 0, groups: [], snapshots: [] }];
+const whole = (data: Uint8Array): StoredPiece => ({ data, batchId: 0, scope: 0, groups: [], snapshots: [] });
 
 /** Answers workers' requests from the store, or from the blocks that this executor has just received. */
 export class StoreReader {
@@ -26,14 +27,23 @@ export class StoreReader {
   async read(wanted: StoreRequest): Promise<StoredPiece[]> {
     switch (wanted.kind) {
       case 'artifact':
-        return whole(await this.store.getArtifact(wanted.hash));
-      case 'block':
-        return whole(
-          this.takeBlock(wanted.log, wanted.sequence) ?? (await this.store.getBlock(wanted.log, wanted.sequence)),
-        );
+        return [whole(await this.store.getArtifact(wanted.hash))];
+      case 'blocks':
+        return this.readBlocks(wanted);
       case 'state':
         return this.readState(wanted);
     }
+  }
+
+  private async readBlocks({ log, sequences }: StoreRequest & { kind: 'blocks' }): Promise<StoredPiece[]> {
+    const pieces: StoredPiece[] = [];
+    let bytes = 0;
+    for (const sequence of sequences) {
+      const data = this.takeBlock(log, sequence) ?? (await this.store.getBlock(log, sequence));
+      pieces.push(whole(data));
+      if ((bytes += data.length) >= BLOCK_BYTES_PER_REPLY) break;
+    }
+    return pieces;
   }
 
   /** Also forgets blocks well before it, which other executors must have read. */

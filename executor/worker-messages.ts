@@ -5,7 +5,8 @@ import type { AttemptInfo, ShuffleDelivery, StateBase, TaskOrder, TaskReport } f
 /** Something in the store that a worker asks its host for. */
 export type StoreRequest =
   | { kind: 'artifact'; hash: string }
-  | { kind: 'block'; log: string; sequence: number }
+  /** The reply may stop short of the last of these, but has at least the first. */
+  | { kind: 'blocks'; log: string; sequences: number[] }
   | { kind: 'state'; attemptId: string; batchId: number; base: StateBase; firstGroup: number; endGroup: number };
 
 /** Bytes from the store. For state there is one per segment, oldest first, with the key groups to take from it. */

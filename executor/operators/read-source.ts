@@ -6,6 +6,10 @@ import type { Chunk, ReadContext, Split } from '../../api/source.js';
 import type { BlockPart } from '../../checkpoint/block-parts.js';
 import { decodeValues } from '../../codec/values.js';
 import type { Task } from '../task.js';
+import type { StoredPiece } from '../worker-messages.js';
+
+/** A receiver that acknowledges makes a small block for each call, which is not worth a message of its own. */
+const BLOCKS_PER_REQUEST = 256;
 
 const recordsOf = (chunk: Chunk<unknown>): readonly unknown[] => ('records' in chunk ? chunk.records : chunk);
 
@@ -16,9 +20,13 @@ async function* readBlocks(
   parts: readonly BlockPart[],
   context: ReadContext,
 ): AsyncGenerator<Chunk<unknown>> {
-  for (const [sequence, from, until] of parts) {
-    const [block] = await task.workplace.fetch({ kind: 'block', log: context.stepId, sequence });
-    const items = decodeValues(block!.data);
+  let fetched: StoredPiece[] = [];
+  for (const [index, [sequence, from, until]] of parts.entries()) {
+    if (fetched.length === 0) {
+      const sequences = parts.slice(index, index + BLOCKS_PER_REQUEST).map(([next]) => next);
+      fetched = await task.workplace.fetch({ kind: 'blocks', log: context.stepId, sequences });
+    }
+    const items = decodeValues(fetched.shift()!.data);
     // A block that several batches share reports its bad input with its first part only.
     const expanding = from === 0 ? context : { ...context, reject: () => undefined, count: () => undefined };
     let passed = 0;
