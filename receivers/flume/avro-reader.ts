@@ -11,6 +11,11 @@ export class AvroReader {
   constructor(readonly bytes: Buffer) {}
 
   long(): number {
+    const first = this.bytes[this.position];
+    if (first !== undefined && first < 128) {
+      this.position++;
+      return (first >> 1) ^ -(first & 1);
+    }
     let zigzag = 0;
     for (let scale = 1; scale < 2 ** 49; scale *= 128) {
       const byte = this.bytes[this.skip(1)]!;

@@ -45,21 +45,72 @@ export function takeEvent(reader: AvroReader): EncodedEvents {
   return { avro: Buffer.concat([ARRAY_OF_ONE, reader.bytes.subarray(start, reader.position), ARRAY_END]), count: 1 };
 }
 
+/** Reads the names and values of headers. Most are those of the event before, and comparing is cheaper than decoding. */
+class RepeatedTexts {
+  private readonly before: { start: number; size: number; text: string }[] = [];
+  private index = 0;
+
+  constructor(private readonly reader: AvroReader) {}
+
+  startEvent(): void {
+    this.index = 0;
+  }
+
+  next(): string {
+    const { bytes } = this.reader;
+    const size = this.reader.long();
+    const start = this.reader.skip(size);
+    const before = this.before[this.index++];
+    if (before?.size === size) {
+      let same = 0;
+      while (same < size && bytes[start + same] === bytes[before.start + same]) same++;
+      if (same === size) return before.text;
+    }
+    const text = bytes.toString('utf8', start, start + size);
+    this.before[this.index - 1] = { start, size, text };
+    return text;
+  }
+}
+
+/** As much as a small Buffer keeps alive in any case, as part of Node's pool. */
+const SLAB_BYTES = 8 * 2 ** 10;
+
+/** Reads bodies as views of small copies, so that a job can change or keep one without changing or keeping the block. */
+class BodyCopier {
+  private slab = new ArrayBuffer(0);
+  private slabStart = 0;
+  private slabEnd = 0;
+
+  constructor(private readonly reader: AvroReader) {}
+
+  next(): Buffer {
+    const size = this.reader.long();
+    const start = this.reader.skip(size);
+    if (start + size > this.slabEnd) {
+      const copy = new Uint8Array(this.reader.bytes.subarray(start, start + Math.max(size, SLAB_BYTES)));
+      [this.slab, this.slabStart, this.slabEnd] = [copy.buffer, start, start + copy.length];
+    }
+    return Buffer.from(this.slab, start - this.slabStart, size);
+  }
+}
+
 const FIELD = { enumerable: true, writable: true, configurable: true };
 
 export function expandEvents({ avro, sender }: EventsItem): Chunk<FlumeEvent> {
   const reader = new AvroReader(Buffer.from(avro.buffer, avro.byteOffset, avro.length));
+  const texts = new RepeatedTexts(reader);
+  const bodies = new BodyCopier(reader);
   const records: FlumeEvent[] = [];
   reader.each(() => {
     const headers: Record<string, string> = {};
+    texts.startEvent();
     reader.each(() => {
-      const name = reader.string();
-      const value = reader.string();
+      const name = texts.next();
+      const value = texts.next();
       if (name === '__proto__') Object.defineProperty(headers, name, { ...FIELD, value });
       else headers[name] = value;
     });
-    // A copy, so that a job can change or keep a body without changing or keeping the block.
-    records.push({ headers, body: Buffer.from(reader.view()) });
+    records.push({ headers, body: bodies.next() });
   });
   return { records, origin: (index) => ({ sender, event: index + 1 }) };
 }

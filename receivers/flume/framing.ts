@@ -11,9 +11,12 @@ const NUMBER_BYTES = 4;
 const NOTHING = Buffer.alloc(0);
 
 export function frame({ id, payload }: Message): Buffer {
-  const head = Buffer.allocUnsafe(3 * NUMBER_BYTES);
-  [id, 1, payload.length].forEach((number, index) => head.writeInt32BE(number, index * NUMBER_BYTES));
-  return Buffer.concat([head, payload]);
+  const bytes = Buffer.allocUnsafe(3 * NUMBER_BYTES + payload.length);
+  bytes.writeInt32BE(id, 0);
+  bytes.writeInt32BE(1, NUMBER_BYTES);
+  bytes.writeInt32BE(payload.length, 2 * NUMBER_BYTES);
+  bytes.set(payload, 3 * NUMBER_BYTES);
+  return bytes;
 }
 
 /** Cuts the byte stream of Avro's Netty transport into messages. Memory follows what has come, not what is announced. */
@@ -24,17 +27,20 @@ export class MessageParser {
   private id = 0;
   private framesLeft = 0;
   private announcedBytes = 0;
-  private payload = NOTHING;
+  private payload: Buffer = NOTHING;
   /** The size of the unfinished message. */
   heldBytes = 0;
 
   constructor(private readonly limitBytes: number) {}
 
-  /** The messages that these bytes complete. Throws a `MalformedError`, after which the stream cannot be read on. */
+  /**
+   * The messages that these bytes complete. Throws a `MalformedError`, after which the stream cannot be read on. The bytes
+   * are overwritten: a message that lies within them is put together where it is.
+   */
   *push(bytes: Buffer): Generator<Message> {
     for (let at = 0; at < bytes.length;) {
       const size = Math.min(this.missingBytes, bytes.length - at);
-      if (this.expecting === 'frame') this.keep(bytes.subarray(at, at + size));
+      if (this.expecting === 'frame') this.keep(bytes, at, size);
       else for (let i = 0; i < size; i++) this.number = (this.number << 8) | bytes[at + i]!;
       at += size;
       this.missingBytes -= size;
@@ -83,14 +89,15 @@ export class MessageParser {
     throw new MalformedError(`${what}, which makes a message larger than the limit of ${formatSize(this.limitBytes)}`);
   }
 
-  private keep(bytes: Buffer): void {
-    const needed = this.heldBytes + bytes.length;
-    if (needed > this.payload.length) {
+  private keep(bytes: Buffer, at: number, size: number): void {
+    const needed = this.heldBytes + size;
+    if (this.payload === NOTHING) this.payload = bytes.subarray(at);
+    else if (needed > this.payload.length) {
       const larger = Buffer.allocUnsafe(Math.min(2 * needed, this.limitBytes));
       this.payload.copy(larger, 0, 0, this.heldBytes);
       this.payload = larger;
     }
-    this.payload.set(bytes, this.heldBytes);
+    if (this.heldBytes > 0) this.payload.set(bytes.subarray(at, at + size), this.heldBytes);
     this.heldBytes = needed;
   }
 }

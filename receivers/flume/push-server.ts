@@ -64,7 +64,7 @@ async function answerCalls(
       for (const { id, payload } of parser.push(chunk)) {
         if (signal.aborted) break;
         const reader = new AvroReader(payload);
-        const greeting = greeted ? [] : [answerHandshake(reader, PUSH_PROTOCOL)];
+        const answer = greeted ? OK : Buffer.concat([answerHandshake(reader, PUSH_PROTOCOL), OK]);
         greeted = true;
         const events = readCall(reader);
         storing = true;
@@ -72,7 +72,7 @@ async function answerCalls(
         if (events && events.count > 0) await store(events);
         storing = false;
         if (signal.aborted) hangUp();
-        await send(output, frame({ id, payload: Buffer.concat([...greeting, OK]) }), peer);
+        await send(output, frame({ id, payload: answer }), peer);
       }
       hold?.(parser.heldBytes);
     }

@@ -36,13 +36,14 @@ export async function connectTo(address: Address, signal: AbortSignal, hint: str
 }
 
 /** What arrives on a connection. While the caller is busy nothing more is read, which slows the sender. */
-export async function* chunksOf(input: Readable, peer: string): AsyncGenerator<Buffer> {
-  try {
-    // The last answers are written after the input has ended, so the caller closes the connection.
-    yield* input.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
-  } catch (cause) {
+export function chunksOf(input: Readable, peer: string): AsyncIterable<Buffer> {
+  // The last answers are written after the input has ended, so the caller closes the connection.
+  const chunks = input.iterator({ destroyOnReturn: false }) as AsyncGenerator<Buffer, undefined>;
+  const fail = (cause: unknown): never => {
     throw broken(peer, cause);
-  }
+  };
+  const iterator = { next: () => chunks.next().catch(fail), return: () => chunks.return(undefined) };
+  return { [Symbol.asyncIterator]: () => iterator };
 }
 
 /** Resolves when the bytes have left this process, so answers that nobody reads cannot pile up. */

@@ -35,7 +35,8 @@ function damaged(intact: Buffer, changes: [number, number][]): Buffer {
 }
 
 /** The messages up to the first fault, and that fault. */
-function parse(stream: Buffer, sizes: number[]): (Message | string)[] {
+function parse(sent: Buffer, sizes: number[]): (Message | string)[] {
+  const stream = Buffer.from(sent);
   const parser = new MessageParser(LIMIT_BYTES);
   const found: (Message | string)[] = [];
   try {
@@ -116,4 +117,17 @@ test('an array in blocks with sizes is read, and one that claims 2^47 events is 
   const inBlocks = Buffer.of(1, 6, 0, 2, 97, 2, 0, 2, 98, 0);
   expect(recordsOf(expandEvents({ avro: inBlocks, sender: '' })).map(({ body }) => String(body))).toEqual(['a', 'b']);
   expect(() => takeEventArray(new AvroReader(Buffer.of(128, 128, 128, 128, 128, 128, 64)))).toThrow('runs past');
+});
+
+test('headers that repeat or nearly repeat are read rightly, and a body is a copy that keeps little alive', () => {
+  const sent = Array.from({ length: 300 }, (_, n) => ({
+    headers: n % 7 === 0 ? { host: 'é' } : { [`key${n % 50 === 0 ? 1 : 2}`]: String(1000 + (n >> 2)), host: 'a' },
+    body: Buffer.alloc(n === 150 ? 20_000 : n, n),
+  }));
+  const call = encodeCall(PUSH_PROTOCOL, 'appendBatch', { events: sent });
+  const { records } = decode(call);
+  expect(records).toEqual(sent);
+  expect(records.filter(({ body }) => body.buffer.byteLength > Math.max(body.length, 8192))).toEqual([]);
+  for (const { body } of records) body.fill(0);
+  expect(decode(call).records).toEqual(sent);
 });
