@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { type JobGraph, nodesOf } from '../api/graph.js';
 
 /**
  * Has V8 optimise a function only after it has run about five times longer than is usual. Every thread compiles for
@@ -8,4 +9,9 @@ import { setFlagsFromString } from 'node:v8';
 export function tuneCompiler(): void {
   // Later versions of V8 decide in another way, and do not know the flag.
   if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=600000');
+}
+
+/** Leaves V8 as it is for a job with a receiver, whose senders wait for the very code that runs once per message. */
+export function tuneCompilerFor(graph: JobGraph): void {
+  if (!nodesOf(graph, 'source').some(({ source }) => source.kind === 'receiver')) tuneCompiler();
 }
