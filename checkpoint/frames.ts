@@ -6,7 +6,7 @@ import { damaged, newerFormat } from './refusals.js';
 export const PREAMBLE_BYTES = 16;
 export const HEADER_BYTES = 16;
 /** Not zero, so that a whole frame never looks like one whose last sectors did not reach the disk. */
-const LAST_BYTE = 0x0a;
+const LAST_BYTE = Buffer.of(0x0a);
 
 export type Magic = 'TMILLJNL' | 'TMILLSAV';
 
@@ -48,8 +48,9 @@ export function checkPreamble(bytes: Buffer, magic: Magic, where: string): void 
 
 /** The pieces of one frame, in their order. `data` is not copied. */
 export function encodeFrame(json: string, data: readonly Uint8Array[]): Uint8Array[] {
-  const body = [Buffer.from(json), ...data, Uint8Array.of(LAST_BYTE)];
-  let [dataBytes, crc] = [0, 0];
+  const body = [Buffer.from(json), ...data, LAST_BYTE];
+  let dataBytes = 0;
+  let crc = 0;
   for (const piece of data) dataBytes += piece.length;
   for (const piece of body) crc = checksum(piece, crc);
   const header = Buffer.allocUnsafe(HEADER_BYTES);

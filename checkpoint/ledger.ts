@@ -49,7 +49,7 @@ export interface BlockLog {
 }
 
 export function blobsOf(changes: readonly Change[]): Blob[] {
-  return changes.flatMap((change) => ('blob' in change ? [change.blob] : []));
+  return changes.filter((change) => 'blob' in change).map(({ blob }) => blob);
 }
 
 export class Ledger {

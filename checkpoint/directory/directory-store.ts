@@ -14,7 +14,7 @@ import { BLOBS, checkFolder, diskError, JOURNAL, readJournal, SET_ASIDE } from '
 const INLINE_BYTES = 64 * 2 ** 10;
 const ALL_INLINE_BYTES = 32 * 2 ** 20;
 
-const filesOf = (blobs: readonly Blob[]): string[] => blobs.flatMap((blob) => ('file' in blob ? [blob.file] : []));
+const filesOf = (blobs: readonly Blob[]): string[] => blobs.filter((blob) => 'file' in blob).map(({ file }) => file);
 const inlineBytesOf = (blobs: readonly Blob[]): number =>
   blobs.reduce((sum, blob) => sum + ('file' in blob ? 0 : blob.length), 0);
 
@@ -42,7 +42,7 @@ class Directory implements Medium {
     return this.onDisk(async () => {
       const { ledger, journal } = (this.holding ??= await this.hold());
       const change = takeOver(ledger, leaderEpoch, this.description);
-      if (journal instanceof Journal) await journal.append([change], true);
+      if (journal instanceof Journal) await journal.append([change]);
       ledger.apply(change);
       return ledger.fences.epoch;
     });
@@ -76,12 +76,11 @@ class Directory implements Medium {
       if (changes.length === 0) return;
       const files = filesOf(blobsOf(changes));
       if (files.length > 0) await this.blobs.makeDurable(files);
-      // A trim that a power cut undoes is only made again, so it can wait for the next sync unless it removes files.
-      const onlyTrims = changes.every(({ kind }) => kind === 'trim');
-      await journal.append(changes, !onlyTrims);
-      const unused = changes.flatMap((change) => ledger.apply(change));
-      if (onlyTrims && filesOf(unused).length > 0) await journal.sync();
-      this.discard(unused);
+      await journal.append(changes);
+      for (const change of changes) {
+        const unused = ledger.apply(change);
+        if (unused.length > 0) this.discard(unused);
+      }
       // The changes are stored whether or not there is room for a snapshot.
       if (journal.overgrown) await journal.rewrite(ledger).catch(() => undefined);
     });

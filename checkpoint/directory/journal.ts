@@ -1,16 +1,28 @@
-import { writeSync } from 'node:fs';
+import { writeSync, writevSync } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { replaceFile } from '../durable-files.js';
 import type { Change, Ledger } from '../ledger.js';
-import { encodeChanges, encodeSnapshot, type ParsedJournal } from './journal-format.js';
+import { encodeChanges, encodeSnapshot, FILLER, type ParsedJournal } from './journal-format.js';
+import { Syncer } from './syncer.js';
 
-const LEAST_COMPACTED_BYTES = 2 ** 20;
+const LEAST_COMPACTED_BYTES = 8 * 2 ** 20;
+const MOST_SPARE_BYTES = 2 ** 20;
+/** Linux caches a large write in large pieces, and each later sync then goes through the whole of one. */
+const FILLING = Buffer.alloc(16 * 2 ** 10, FILLER);
 
-/** The journal's file, open for appending. Calls must not overlap. */
+/**
+ * The journal's file, open for appending. Calls must not overlap.
+ *
+ * Frames are written over filler that is already on the disk. Their syncs then change neither the file's size nor its
+ * blocks, so the file system has no records of its own to write, which would take as long again.
+ */
 export class Journal {
   /** Set once it is not known what the disk holds; from then on nothing more is written. */
   private failure: Error | undefined;
   private compactAtBytes = 0;
+  /** The frames and the filler after them. */
+  private fileBytes: number;
+  private readonly syncer = new Syncer();
 
   private constructor(
     private readonly path: string,
@@ -18,6 +30,7 @@ export class Journal {
     private bytes: number,
     snapshotBytes: number,
   ) {
+    this.fileBytes = bytes;
     this.planCompaction(snapshotBytes);
   }
 
@@ -40,29 +53,23 @@ export class Journal {
     return this.bytes > this.compactAtBytes;
   }
 
-  async append(changes: readonly Change[], sync: boolean): Promise<void> {
+  /** Resolves when the changes are on the disk. So only the last frame can ever be torn, which readers rely on. */
+  async append(changes: readonly Change[]): Promise<void> {
     if (this.failure) throw this.failure;
-    const frame = encodeChanges(changes);
+    const pieces = encodeChanges(changes);
+    const frameBytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
     try {
+      if (this.bytes + frameBytes > this.fileBytes) await this.grow(this.bytes + frameBytes);
       // Copying a small frame to the page cache takes less time than handing it to another thread.
-      for (let done = 0; done < frame.length;) {
-        done += writeSync(this.file.fd, frame, done, frame.length - done, this.bytes + done);
+      for (let done = writevSync(this.file.fd, pieces, this.bytes); done < frameBytes;) {
+        done += writeSync(this.file.fd, Buffer.concat(pieces), done, frameBytes - done, this.bytes + done);
       }
     } catch (error) {
-      await this.file.truncate(this.bytes).catch((failure: Error) => (this.failure = failure));
+      await this.dropFiller().catch((failure: Error) => (this.failure = failure));
       throw error;
     }
-    this.bytes += frame.length;
-    if (sync) await this.sync();
-  }
-
-  async sync(): Promise<void> {
-    try {
-      await this.file.datasync();
-    } catch (error) {
-      // After a failed sync Linux forgets which pages were dirty, so a later one would prove nothing.
-      throw (this.failure = error as Error);
-    }
+    this.bytes += frameBytes;
+    await this.syncer.sync(this.file).catch(this.syncFailed);
   }
 
   /** Starts the file again from a snapshot of `ledger`. If the snapshot cannot be written, the old file stays in use. */
@@ -71,7 +78,7 @@ export class Journal {
     const old = this.file;
     try {
       const next = await Journal.create(this.path, ledger);
-      [this.file, this.bytes] = [next.file, next.bytes];
+      [this.file, this.bytes, this.fileBytes] = [next.file, next.bytes, next.bytes];
     } catch (error) {
       const stillOurs = Promise.all([old.stat(), stat(this.path)]).then(([ours, named]) => ours.ino === named.ino);
       if (!(await stillOurs.catch(() => false))) this.failure = error as Error;
@@ -82,9 +89,35 @@ export class Journal {
     await old.close();
   }
 
-  close(): Promise<void> {
-    return this.file.close();
+  async close(): Promise<void> {
+    // Filler that stays does no harm.
+    await this.dropFiller().catch(() => undefined);
+    await this.file.close();
   }
+
+  /** Adds filler up to `leastBytes`, and more if the disk has room. */
+  private async grow(leastBytes: number): Promise<void> {
+    const wantedBytes = leastBytes + Math.min(leastBytes, MOST_SPARE_BYTES);
+    try {
+      while (this.fileBytes < wantedBytes) {
+        const size = FILLING.length - (this.fileBytes % FILLING.length);
+        this.fileBytes += writeSync(this.file.fd, FILLING, 0, size, this.fileBytes);
+      }
+    } catch (error) {
+      if (this.fileBytes < leastBytes) throw error;
+    }
+    await this.file.datasync().catch(this.syncFailed);
+  }
+
+  private dropFiller(): Promise<void> {
+    this.fileBytes = this.bytes;
+    return this.file.truncate(this.bytes);
+  }
+
+  /** After a failed sync Linux forgets which pages were dirty, so a later one would prove nothing. */
+  private readonly syncFailed = (error: Error): never => {
+    throw (this.failure = error);
+  };
 
   private planCompaction(snapshotBytes: number): void {
     this.compactAtBytes = 2 * snapshotBytes + LEAST_COMPACTED_BYTES;

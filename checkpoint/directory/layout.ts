@@ -8,6 +8,7 @@ import { type ParsedJournal, parseJournal } from './journal-format.js';
 export const JOURNAL = 'tidemill.journal';
 export const BLOBS = 'tidemill.blobs';
 export const SET_ASIDE = 'set-aside';
+const MOST_READS = 20;
 
 function notACheckpoint(folder: string, problem: string, hint: string): CheckpointError {
   return new CheckpointError(`${folder} is not a checkpoint: ${problem}`, { code: 'NOT_A_CHECKPOINT', hint });
@@ -33,8 +34,17 @@ export async function checkFolder(folder: string): Promise<string[]> {
 export async function readJournal(folder: string): Promise<ParsedJournal | undefined> {
   const names = await checkFolder(folder);
   const path = join(folder, JOURNAL);
-  const bytes = await readFile(path).catch(ifAbsent);
-  if (bytes) return parseJournal(bytes, path);
+  // A running job may write under a read, which then sees a gap between frames. Damage is the same at the next read.
+  for (let reads = 1, flaw = ''; ; reads++) {
+    const bytes = await readFile(path).catch(ifAbsent);
+    if (!bytes) break;
+    try {
+      return parseJournal(bytes, path);
+    } catch (error) {
+      if (messageOf(error) === flaw || reads === MOST_READS) throw error;
+      flaw = messageOf(error);
+    }
+  }
   if (names.includes(BLOBS)) throw damaged(path, 'its journal is gone');
   return undefined;
 }

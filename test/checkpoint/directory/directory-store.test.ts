@@ -127,7 +127,7 @@ test('C6: the folder stays small however much passes through it, and can be read
   const store = open(folder);
   const writer = await store.acquire();
   let largest = 0;
-  for (let batchId = 1; batchId <= 200; batchId++) {
+  for (let batchId = 1; batchId <= 400; batchId++) {
     await commitBatch(store, writer, batchId, batchId % 10 === 0 ? LARGE : 50_000);
     const trimming = writer.trim({ firstBatchId: batchId - 1, segmentNames: [`s${batchId - 2}`] });
     expect((await batchIds(new DirectoryStore(folder))).at(-1)).toBe(batchId);
@@ -135,9 +135,9 @@ test('C6: the folder stays small however much passes through it, and can be read
     largest = Math.max(largest, statSync(join(folder, JOURNAL)).size);
   }
   await store.close();
-  expect(largest).toBeLessThan(1_500_000);
+  expect(largest).toBeLessThan(10 * 2 ** 20);
   expect(readdirSync(join(folder, BLOBS))).toHaveLength(1);
-  expect(bytesOf(50_000, 199).equals(await store.getSegment('s199'))).toBe(true);
+  expect(bytesOf(50_000, 399).equals(await store.getSegment('s399'))).toBe(true);
 });
 
 test('S4: the bytes that a commit writes follow the positions that changed, also in a snapshot', async () => {
@@ -145,6 +145,7 @@ test('S4: the bytes that a commit writes follow the positions that changed, also
   const writer = await open(folder).acquire();
   const commits = wideCommits(1, 50);
   for (const commit of commits) await writer.commit(commit, []);
+  await writer.release();
   const journal = readFileSync(join(folder, JOURNAL));
   const snapshot = Buffer.concat([...encodeSnapshot(parseJournal(journal, JOURNAL).ledger)]);
   expect(Math.max(journal.length, snapshot.length)).toBeLessThan(JSON.stringify(commits).length / 10);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CheckpointError } from '../../../api/errors.js';
-import { encodeChanges, encodeSnapshot, parseJournal } from '../../../checkpoint/directory/journal-format.js';
+import { encodeChanges, encodeSnapshot, FILLER, parseJournal } from '../../../checkpoint/directory/journal-format.js';
 import { encodeFrame } from '../../../checkpoint/frames.js';
 import { type Change, Ledger } from '../../../checkpoint/ledger.js';
 import { bytesOf, commitOf, segmentOf } from '../samples.js';
@@ -12,9 +12,11 @@ const batch = (batchId: number): Change[] => [
   { kind: 'commit', commit: commitOf(batchId) },
 ];
 const snapshot = Buffer.concat([...encodeSnapshot(Ledger.of(batch(1)))]);
-const frames = [2, 3].map((batchId) => encodeChanges(batch(batchId)));
+const frames = [2, 3].map((batchId) => Buffer.concat(encodeChanges(batch(batchId))));
 const journal = Buffer.concat([snapshot, ...frames]);
 const lastFrameAt = journal.length - frames[1]!.length;
+const SECTOR = 512;
+const withFiller = (bytes: Buffer): Buffer => Buffer.concat([bytes, Buffer.alloc(2 * SECTOR, FILLER)]);
 
 /** The number of commits, or the error's code. */
 function outcome(bytes: Buffer): number | string {
@@ -43,9 +45,52 @@ test('R10: last sectors that never reached the disk are a torn write', () => {
   expect(outcome(Buffer.concat([journal, Buffer.alloc(4096)]))).toBe(3);
 });
 
-test('R10: one flipped bit anywhere is damage, also in the last commit', () => {
+test('R10: whichever sectors of the last frame reached the disk, the commit before it opens', () => {
+  for (let padding = 0; padding < SECTOR; padding++) {
+    // A frame that changes nothing moves the last one across every place in a sector.
+    const before = Buffer.concat([snapshot, frames[0]!, ...encodeFrame(`[${' '.repeat(padding)}]`, [])]);
+    const whole = withFiller(Buffer.concat([before, frames[1]!]));
+    const [first, end] = [Math.floor(before.length / SECTOR), Math.ceil((before.length + frames[1]!.length) / SECTOR)];
+    for (let lost = 1; lost < 2 ** (end - first); lost++) {
+      const torn = Buffer.from(whole);
+      for (let sector = first; sector < end; sector++) {
+        if (lost & (1 << (sector - first)))
+          torn.fill(FILLER, Math.max(before.length, sector * SECTOR), (sector + 1) * SECTOR);
+      }
+      expect(outcome(torn), `padding ${padding}, lost ${lost.toString(2)}`).toBe(2);
+    }
+  }
+});
+
+test('a frame that is still being copied over the filler is left out', () => {
+  const outcomes = Array.from(frames[1]!, (_, copied) =>
+    outcome(withFiller(journal).fill(FILLER, lastFrameAt + copied)),
+  );
+  expect(new Set(outcomes)).toEqual(new Set([2]));
+});
+
+test('R10: filler of which only some sectors reached the disk is passed over', () => {
+  const [filler, zeros] = [Buffer.alloc(SECTOR, FILLER), Buffer.alloc(SECTOR)];
+  expect(outcome(Buffer.concat([journal, filler, zeros, filler]))).toBe(3);
+  expect(outcome(Buffer.concat([journal, zeros, filler, zeros]))).toBe(3);
+});
+
+test('R10: a sector that is lost from an earlier frame is damage', () => {
+  for (const blank of [FILLER, 0]) {
+    for (let from = snapshot.length; from < lastFrameAt; from += SECTOR - (from % SECTOR)) {
+      const until = Math.min(lastFrameAt, from - (from % SECTOR) + SECTOR);
+      if (journal.subarray(from, until).every((byte) => byte === blank)) continue;
+      expect(outcome(withFiller(journal).fill(blank, from, until))).toBe('CHECKPOINT_DAMAGED');
+    }
+  }
+});
+
+test.each([
+  ['closed', journal],
+  ['open', withFiller(journal)],
+])('R10: one flipped bit anywhere in a journal that is %s is damage, also in the last commit', (_, bytes) => {
   const outcomes = Array.from(journal, (byte, at) =>
-    outcome(Buffer.from(journal).fill(byte ^ (1 << (at % 8)), at, at + 1)),
+    outcome(Buffer.from(bytes).fill(byte ^ (1 << (at % 8)), at, at + 1)),
   );
   expect(new Set(outcomes)).toEqual(new Set(['CHECKPOINT_DAMAGED']));
 });
