@@ -5,13 +5,16 @@ import type { StoredPiece, StoreRequest } from './worker-messages.js';
 
 const READS_AT_ONCE = 16;
 const BLOCK_BYTES_PER_REPLY = 2 ** 20;
+/** Other executors must have read the blocks that lie further behind. */
+const BLOCKS_KEPT_BEHIND = 1024;
 const MOST_CACHED_BLOCK_BYTES = 64 * 2 ** 20;
 
 const whole = (data: Uint8Array): StoredPiece => ({ data, batchId: 0, scope: 0, groups: [], snapshots: [] });
 
 /** Answers workers' requests from the store, or from the blocks that this executor has just received. */
 export class StoreReader {
-  private readonly blocks = new Map<string, Uint8Array>();
+  /** By log and sequence. */
+  private readonly blocks = new Map<string, Map<number, Uint8Array>>();
   private blockBytes = 0;
   private listing: { attemptId: string; segments: Promise<Segment[]> } | undefined;
 
@@ -20,7 +23,7 @@ export class StoreReader {
   remember(log: string, sequence: number, data: Uint8Array): void {
     // The oldest are read first, so when it is full the newest are the ones to leave out.
     if (this.blockBytes + data.length > MOST_CACHED_BLOCK_BYTES) return;
-    this.blocks.set(`${log} ${sequence}`, data);
+    this.blocks.set(log, (this.blocks.get(log) ?? new Map<number, Uint8Array>()).set(sequence, data));
     this.blockBytes += data.length;
   }
 
@@ -36,6 +39,7 @@ export class StoreReader {
   }
 
   private async readBlocks({ log, sequences }: StoreRequest & { kind: 'blocks' }): Promise<StoredPiece[]> {
+    this.forgetBefore(log, sequences[0]! - BLOCKS_KEPT_BEHIND);
     const pieces: StoredPiece[] = [];
     let bytes = 0;
     for (const sequence of sequences) {
@@ -46,18 +50,19 @@ export class StoreReader {
     return pieces;
   }
 
-  /** Also forgets blocks well before it, which other executors must have read. */
   private takeBlock(log: string, sequence: number): Uint8Array | undefined {
-    const found = this.blocks.get(`${log} ${sequence}`);
-    for (const [key, data] of this.blocks) {
-      if (!key.startsWith(`${log} `)) continue;
-      const age = sequence - Number(key.slice(log.length + 1));
-      if (age < 0) break;
-      if (age !== 0 && age < 1024) continue;
-      this.blocks.delete(key);
-      this.blockBytes -= data.length;
+    const cached = this.blocks.get(log);
+    const data = cached?.get(sequence);
+    cached?.delete(sequence);
+    this.blockBytes -= data?.length ?? 0;
+    return data;
+  }
+
+  private forgetBefore(log: string, first: number): void {
+    for (const sequence of this.blocks.get(log)?.keys() ?? []) {
+      if (sequence >= first) break;
+      this.takeBlock(log, sequence);
     }
-    return found;
   }
 
   private async readState({
