@@ -7,6 +7,7 @@ import { missing } from './refusals.js';
 import type { Stored } from './store.js';
 
 const ATTEMPTS = 10;
+const READS_AT_ONCE = 16;
 
 /** The commit of a batch; by default the last. */
 export function commitAt({ commits }: Stored, batchId: number | undefined, where: string): Commit {
@@ -59,7 +60,12 @@ export async function imageOf(reader: CheckpointReader, stored: Stored, commit: 
   // A running job trims blocks at its next commit, long before segments, so they are read now. The log's cap bounds them.
   const blocks = new Map<string, Uint8Array>();
   for (const { log, blocks: listed } of logs) {
-    for (const { sequence } of listed) blocks.set(`${sequence} ${log}`, await reader.getBlock(log, sequence));
+    for (let first = 0; first < listed.length; first += READS_AT_ONCE) {
+      const reads = listed.slice(first, first + READS_AT_ONCE).map(async ({ sequence }) => {
+        blocks.set(`${sequence} ${log}`, await reader.getBlock(log, sequence));
+      });
+      await Promise.all(reads);
+    }
   }
   return {
     manifest: { commit: rest, segments, artifacts: [], logs },

@@ -9,7 +9,7 @@ import {
   planChanges,
   type Staged,
 } from './ledger-rules.js';
-import type { Blob, Change, Ledger } from './ledger.js';
+import type { Blob, BlockLog, Change, Ledger } from './ledger.js';
 import type { BlockInfo, Commit, Segment } from './records.js';
 import { fenced, missing } from './refusals.js';
 import type { BlockLogStatus, NewBlock, Stored } from './store.js';
@@ -41,6 +41,7 @@ export class LedgerStore implements RestorableStore {
   readonly durable: boolean;
   private readonly staged = new Map<string, Staged>();
   private writerEpoch: number | undefined;
+  private loaded = false;
   private lastTurn: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly medium: Medium) {
@@ -57,6 +58,7 @@ export class LedgerStore implements RestorableStore {
 
   async load(): Promise<Stored> {
     const { commits, plan, segments } = await this.medium.view();
+    this.loaded = true;
     return {
       commits: unpackHistory(copyOf(packHistory(commits))),
       plan: copyOf(plan),
@@ -94,7 +96,7 @@ export class LedgerStore implements RestorableStore {
 
   async listBlocks(log: string, from: number, count: number): Promise<BlockInfo[]> {
     const found: BlockInfo[] = [];
-    for (const { info } of (await this.medium.view()).logs.get(log)?.blocks.values() ?? []) {
+    for (const { info } of (await this.logOf(log))?.blocks.values() ?? []) {
       if (found.length >= count) break;
       if (info.sequence >= from) found.push({ ...info });
     }
@@ -106,7 +108,7 @@ export class LedgerStore implements RestorableStore {
   }
 
   async blockLogStatus(log: string): Promise<BlockLogStatus> {
-    const { end = 0, bytes = 0, cursor } = (await this.medium.view()).logs.get(log) ?? {};
+    const { end = 0, bytes = 0, cursor } = (await this.logOf(log)) ?? {};
     return { end, bytes, cursor: copyOf(cursor) };
   }
 
@@ -181,6 +183,11 @@ export class LedgerStore implements RestorableStore {
       }
       await this.medium.record(changes);
     });
+  }
+
+  /** Beside a running job, it is the log that goes with the last `load`: the job may have trimmed it since. */
+  private async logOf(log: string): Promise<BlockLog | undefined> {
+    return (await this.medium.view(() => this.loaded)).logs.get(log);
   }
 
   private async get(what: string, find: (ledger: Ledger) => Blob | undefined): Promise<Uint8Array> {

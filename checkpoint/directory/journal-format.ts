@@ -52,7 +52,9 @@ function applyFrame(ledger: Ledger, { json, data }: { json: unknown; data: Buffe
   for (const change of json as (Change | { blob: number | BlobFile })[]) {
     if ('blob' in change) {
       const { blob } = change;
-      if (typeof blob === 'number') Object.assign(change, { blob: data.subarray(used, (used += blob)) });
+      // A view would keep the whole journal alive, and take it along to each worker.
+      if (typeof blob === 'number')
+        Object.assign(change, { blob: new Uint8Array(data.subarray(used, (used += blob))) });
       else if (!/^[\da-f-]+$/.test((blob as BlobFile).file)) throw new Error('not the name of a blob');
     }
     if (!Array.isArray(ledger.apply(change as Change))) throw new Error('an unknown change');
@@ -94,6 +96,8 @@ function isTorn(bytes: Buffer, start: number, frameBytes: number | undefined): b
   let blankFrom = bytes.length;
   while (blankFrom > start && (bytes[blankFrom - 1] === FILLER || bytes[blankFrom - 1] === 0)) blankFrom--;
   if (blankFrom === start || Math.ceil(blankFrom / SECTOR_BYTES) * SECTOR_BYTES < end) return true;
+  // A frame that ends the file was not written over filler, or the journal has been closed since.
+  if (end === bytes.length) return false;
   if (blankFrom < end && bytes[end - 1] === FILLER) return true;
   // Sectors reach the disk in any order. But a frame was whole if another was begun after it.
   const isLast = frameBytes === undefined ? !hasLaterFrame(bytes, start) : blankFrom <= end;

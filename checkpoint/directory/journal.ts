@@ -1,14 +1,20 @@
 import { writeSync, writevSync } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { replaceFile } from '../durable-files.js';
-import type { Change, Ledger } from '../ledger.js';
+import { blobsOf, type Change, type Ledger } from '../ledger.js';
 import { encodeChanges, encodeSnapshot, FILLER, type ParsedJournal } from './journal-format.js';
 import { Syncer } from './syncer.js';
 
-const LEAST_COMPACTED_BYTES = 8 * 2 ** 20;
+const LEAST_COMPACTED_BYTES = 2 ** 20;
+/** Segments and blocks are far quicker to read back than JSON, so this much of them does not count towards that. */
+const UNCOUNTED_DATA_BYTES = 7 * 2 ** 20;
 const MOST_SPARE_BYTES = 2 ** 20;
 /** Linux caches a large write in large pieces, and each later sync then goes through the whole of one. */
 const FILLING = Buffer.alloc(16 * 2 ** 10, FILLER);
+
+/** A size with room to grow, which ends with a whole piece of filler. */
+const withSpare = (bytes: number): number =>
+  Math.ceil((bytes + Math.min(bytes, MOST_SPARE_BYTES)) / FILLING.length) * FILLING.length;
 
 /**
  * The journal's file, open for appending. Calls must not overlap.
@@ -20,6 +26,8 @@ export class Journal {
   /** Set once it is not known what the disk holds; from then on nothing more is written. */
   private failure: Error | undefined;
   private compactAtBytes = 0;
+  /** Of the segments and blocks since the last snapshot. */
+  private dataBytes = 0;
   /** The frames and the filler after them. */
   private fileBytes: number;
   private readonly syncer = new Syncer();
@@ -42,15 +50,23 @@ export class Journal {
     return new Journal(path, file, size, size);
   }
 
-  /** Goes on with a journal, without its torn tail. */
+  /** Goes on with a journal, with filler in place of its torn tail. */
   static async resume(path: string, { soundBytes, snapshotBytes }: ParsedJournal): Promise<Journal> {
     const file = await open(path, 'r+');
-    await file.truncate(soundBytes);
-    return new Journal(path, file, soundBytes, snapshotBytes);
+    const journal = new Journal(path, file, soundBytes, snapshotBytes);
+    try {
+      // Cutting the tail off zeroes its first page, and a power cut could leave that page before the rest of the tail.
+      const { size } = await file.stat();
+      if (size > soundBytes) await journal.fill(size, size);
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
+    return journal;
   }
 
   get overgrown(): boolean {
-    return this.bytes > this.compactAtBytes;
+    return this.bytes - Math.min(this.dataBytes, UNCOUNTED_DATA_BYTES) > this.compactAtBytes;
   }
 
   /** Resolves when the changes are on the disk. So only the last frame can ever be torn, which readers rely on. */
@@ -59,7 +75,9 @@ export class Journal {
     const pieces = encodeChanges(changes);
     const frameBytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
     try {
-      if (this.bytes + frameBytes > this.fileBytes) await this.grow(this.bytes + frameBytes);
+      // Some filler stays behind the frame, which tells readers that it may be torn.
+      const leastBytes = this.bytes + frameBytes + 1;
+      if (leastBytes > this.fileBytes) await this.fill(leastBytes, withSpare(leastBytes));
       // Copying a small frame to the page cache takes less time than handing it to another thread.
       for (let done = writevSync(this.file.fd, pieces, this.bytes); done < frameBytes;) {
         done += writeSync(this.file.fd, Buffer.concat(pieces), done, frameBytes - done, this.bytes + done);
@@ -69,6 +87,7 @@ export class Journal {
       throw error;
     }
     this.bytes += frameBytes;
+    for (const blob of blobsOf(changes)) if (!('file' in blob)) this.dataBytes += blob.length;
     await this.syncer.sync(this.file).catch(this.syncFailed);
   }
 
@@ -95,12 +114,11 @@ export class Journal {
     await this.file.close();
   }
 
-  /** Adds filler up to `leastBytes`, and more if the disk has room. */
-  private async grow(leastBytes: number): Promise<void> {
-    const wantedBytes = leastBytes + Math.min(leastBytes, MOST_SPARE_BYTES);
+  /** Adds filler up to `wantedBytes`, or to `leastBytes` if the disk has no more room. */
+  private async fill(leastBytes: number, wantedBytes: number): Promise<void> {
     try {
       while (this.fileBytes < wantedBytes) {
-        const size = FILLING.length - (this.fileBytes % FILLING.length);
+        const size = Math.min(FILLING.length - (this.fileBytes % FILLING.length), wantedBytes - this.fileBytes);
         this.fileBytes += writeSync(this.file.fd, FILLING, 0, size, this.fileBytes);
       }
     } catch (error) {
@@ -121,5 +139,6 @@ export class Journal {
 
   private planCompaction(snapshotBytes: number): void {
     this.compactAtBytes = 2 * snapshotBytes + LEAST_COMPACTED_BYTES;
+    this.dataBytes = 0;
   }
 }

@@ -5,8 +5,9 @@ import { DirectoryStore } from '../../../checkpoint/directory/directory-store.js
 import { encodeSnapshot, parseJournal } from '../../../checkpoint/directory/journal-format.js';
 import { BLOBS, JOURNAL, SET_ASIDE } from '../../../checkpoint/directory/layout.js';
 import { preamble } from '../../../checkpoint/frames.js';
+import { imageOf } from '../../../checkpoint/images.js';
 import { scratch } from '../../harness/scratch.js';
-import { batchIds, bytesOf, commitBatch, wideCommits } from '../samples.js';
+import { batchIds, blockOf, bytesOf, commitBatch, commitOf, wideCommits } from '../samples.js';
 import { storeContract } from '../store-contract.js';
 
 const LARGE = 100_000;
@@ -138,6 +139,23 @@ test('C6: the folder stays small however much passes through it, and can be read
   expect(largest).toBeLessThan(10 * 2 ** 20);
   expect(readdirSync(join(folder, BLOBS))).toHaveLength(1);
   expect(bytesOf(50_000, 399).equals(await store.getSegment('s399'))).toBe(true);
+});
+
+test('a savepoint beside a running job has the blocks of its commit, though the job has trimmed them since', async () => {
+  const folder = scratch();
+  const store = open(folder);
+  const writer = await store.acquire();
+  const incarnation = await writer.openBlockLog('log');
+  await store.appendBlock('log', incarnation, blockOf(0));
+  const commit = commitOf(1);
+  await writer.commit({ ...commit, sources: { log: { ...commit.sources.input!, positions: {} } } }, []);
+  const reader = open(folder);
+  const stored = await reader.load();
+  await writer.trim({ firstBlocks: { log: 1 } });
+  const { bytes } = await imageOf(reader, stored, stored.commits[0]!);
+  expect(bytesOf(20, 0).equals(await bytes.getBlock('log', 0))).toBe(true);
+  await reader.load();
+  expect(await reader.listBlocks('log', 0, 9)).toEqual([]);
 });
 
 test('S4: the bytes that a commit writes follow the positions that changed, also in a snapshot', async () => {

@@ -113,3 +113,14 @@ test('a frame with a right checksum and senseless contents is damage', () => {
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
 });
+
+test('R10: in a closed journal, damage to a last frame whose data looks like filler is still damage', () => {
+  const last = Buffer.concat(encodeChanges([{ kind: 'artifact', hash: 'a', blob: Buffer.alloc(2 * SECTOR, FILLER) }]));
+  last[20]! ^= 1;
+  expect(outcome(Buffer.concat([journal, last]))).toBe('CHECKPOINT_DAMAGED');
+});
+
+test('a blob that is read back does not hold on to the journal', () => {
+  for (const blob of parseJournal(journal, 'journal').ledger.blobs())
+    expect(blob).toHaveProperty('buffer.byteLength', 609);
+});

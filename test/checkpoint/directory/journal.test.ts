@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync, truncateSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
@@ -8,7 +8,7 @@ import { JOURNAL } from '../../../checkpoint/directory/layout.js';
 import { Syncer } from '../../../checkpoint/directory/syncer.js';
 import type { RestoringWriter } from '../../../checkpoint/image.js';
 import { scratch } from '../../harness/scratch.js';
-import { batchIds, commitBatch } from '../samples.js';
+import { batchIds, commitBatch, planOf } from '../samples.js';
 
 const disk = vi.hoisted(() => ({
   beforeFrame: (_position: number, _bytes: number): void => undefined,
@@ -68,13 +68,32 @@ test('R10: a frame is written only over filler that is on the disk, behind frame
   expect(statSync(path).size).toBe(parseJournal(synced, path).soundBytes);
 });
 
-test('R10: after a failed sync nothing more is written', async () => {
+test('R10: a torn tail is filler on the disk before the next frame is written over it', async () => {
+  const { folder, path, store, writer } = await running();
+  await commitBatch(store, writer, 1, 9000);
+  await store.close();
+  truncateSync(path, statSync(path).size - 5);
+  const torn = readFileSync(path);
+  const { soundBytes } = parseJournal(torn, path);
+  const synced: Buffer[] = [];
+  disk.beforeSync = () => void synced.push(readFileSync(path));
+  const next = new DirectoryStore(folder);
+  await next.acquire();
+  await next.close();
+  expect(synced[0]!.equals(torn.fill(FILLER, soundBytes))).toBe(true);
+});
+
+test.each([
+  ['a frame', 10],
+  ['filler', 60_000],
+])('R10: after a failed sync of %s nothing more is written', async (_, segmentBytes) => {
   const { store, writer } = await running();
+  await writer.savePlan(planOf(1));
   disk.beforeSync = () => {
     disk.beforeSync = () => undefined;
     throw Object.assign(new Error('EIO: i/o error'), { code: 'EIO', syscall: 'fdatasync' });
   };
-  await expect(commitBatch(store, writer, 1)).rejects.toMatchObject({ code: 'CHECKPOINT_UNUSABLE' });
+  await expect(commitBatch(store, writer, 1, segmentBytes)).rejects.toMatchObject({ code: 'CHECKPOINT_UNUSABLE' });
   await expect(writer.trim({})).rejects.toMatchObject({ code: 'CHECKPOINT_UNUSABLE' });
 });
 
