@@ -14,7 +14,7 @@ const CLOSE_TIMEOUT_MS = 1000;
 
 type Handler<Method> = Method extends { kind: infer Kind; request: infer Request; response: infer Response }
   ? {
-      unary: (request: Request) => Promise<Response>;
+      unary: (request: Request, cancelled: AbortSignal) => Promise<Response>;
       upload: (requests: AsyncIterable<Request>) => Promise<Response>;
       download: (request: Request, cancelled: AbortSignal) => AsyncIterable<Response>;
       duplex: (stream: grpc.ServerDuplexStream<Request, Response>) => void;
@@ -91,7 +91,10 @@ function addService<Service extends ServiceName>(server: grpc.Server, name: Serv
   const adapted = Object.entries(definition).map(([method, { requestStream, responseStream }]) => {
     const handle = (all as Record<string, AnyHandler>)[method]!;
     const answer = (call: grpc.ServerUnaryCall<object, object>, done: grpc.sendUnaryData<unknown>): void => {
-      (handle(requestStream ? call : call.request) as Promise<unknown>).then(
+      const cancelled = new AbortController();
+      // grpc-js also says so when a call ends well, which is after the handler.
+      call.on('cancelled', () => cancelled.abort());
+      (handle(requestStream ? call : call.request, cancelled.signal) as Promise<unknown>).then(
         (response) => done(null, response),
         (error: unknown) => done(errorToStatus(error)),
       );

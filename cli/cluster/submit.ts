@@ -1,7 +1,7 @@
 // `tidemill submit` with a cluster as its master.
 import { readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { messageOf } from '../../api/errors.js';
+import { messageOf, TidemillError } from '../../api/errors.js';
 import type { Bundle } from '../../bundle/bundle.js';
 import { checkUploadSizes } from '../../coordinator/cluster/check-submission.js';
 import type { Artifact, JobSpec, JobStatus } from '../../proto/generated/messages.js';
@@ -65,18 +65,28 @@ async function uploadJob(client: ClusterClient, submission: Submission, bundle: 
   };
 }
 
+const isCancellation = (error: unknown): boolean =>
+  error instanceof TidemillError && ['SUBMISSION_CANCELLED', 'NO_SUCH_JOB'].includes(error.code);
+
 /** In client mode, shows the job's output and gives how it ended. Otherwise it prints the job's id. */
 export async function submitToCluster(submission: Submission, bundle: Bundle): Promise<Ending | undefined> {
   const client = new ClusterClient({ ...submission.cluster, master: submission.master });
   const log = createLog();
   const id = newJobId();
-  let submitting: Promise<JobStatus> | undefined = undefined;
+  /** Gives nothing if a signal has cancelled the submission. */
+  let submitting: Promise<JobStatus | undefined> | undefined = undefined;
+  let accepted = false;
+  let stopping = false;
 
   const stop = (graceful: boolean): void => {
     if (!submitting) return void exit();
     if (!graceful) setTimeout(() => process.exit(1), KILL_WAIT_MS);
+    stopping = true;
+    const tell = (): Promise<JobStatus> => client.withLeader((leader) => leader.call('Stop', { job: id, graceful }));
+    // This cancels a rehearsal. Whether it came in time shows in the answer to the submission, not in its own.
+    if (!accepted) tell().catch(() => undefined);
     submitting
-      .then(() => client.withLeader((leader) => leader.call('Stop', { job: id, graceful })))
+      .then((job) => job && tell())
       .catch((error: unknown) => {
         log.error(`the job could not be told to stop: ${messageOf(error)}`);
         process.exitCode = 1;
@@ -84,19 +94,32 @@ export async function submitToCluster(submission: Submission, bundle: Bundle): P
       });
   };
   onStopSignal((graceful) => {
-    if (submitting && graceful) log.info('stopping after a last commit; a second signal stops at once');
+    if (accepted && graceful) log.info('stopping after a last commit; a second signal stops at once');
+    else if (submitting && graceful) log.info('withdrawing the submission; a second signal stops at once');
     stop(graceful);
   });
 
   const spec = await uploadJob(client, submission, bundle);
   const request = { id, spec, replace: submission.cluster.replace };
-  submitting = client.withLeader((leader) => leader.call('Submit', request, SUBMIT_TIMEOUT_MS));
-  await submitting;
-  if (!spec.attached) {
+  submitting = client
+    // After a signal, a call that was cut short is not repeated. It remains to find out whether it was carried out.
+    .withLeader((leader) =>
+      stopping ? leader.call('Status', { job: id }) : leader.call('Submit', request, SUBMIT_TIMEOUT_MS),
+    )
+    .catch((error: unknown) => {
+      if (stopping && isCancellation(error)) return undefined;
+      throw error;
+    });
+  accepted = (await submitting) !== undefined;
+  if (!accepted) return void log.info(`the submission was cancelled, and any job named "${spec.name}" left as it is`);
+  if (stopping && request.replace) {
+    log.warn('the signal came too late to cancel: any job that this one replaces stops too; submit it again to go on');
+  }
+  if (!spec.attached && !stopping) {
     log.info(`submitted ${spec.name}; "tidemill status ${id}" and "tidemill logs ${id}" show how it does`);
     return void print(`${id}\n`);
   }
   onOutputClosed(() => stop(false));
-  const { summaryJson } = await client.follow({ job: id, wait: true, submitter: true }, showLog);
+  const { summaryJson } = await client.follow({ job: id, wait: true, submitter: spec.attached }, showLog);
   return { name: spec.name, summary: JSON.parse(summaryJson!) as JobSummary, bundle };
 }

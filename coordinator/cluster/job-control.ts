@@ -40,7 +40,7 @@ export function jobControl(
       }
       const firstStartOnly = { fresh: false, dropState: [], startJson: undefined, startFile: undefined };
       const request = { id: newJobId(), spec: { ...spec, ...firstStartOnly, attached: false }, replace: true };
-      await rehearsals.run(request.spec, fromBatchId);
+      await rehearsals.run(request.spec, { fromBatchId });
       const earlier = leader.jobs.unfinished().filter((one) => one.name === spec.name);
       const job = await submit(leader, request, true);
       try {

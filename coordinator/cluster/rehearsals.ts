@@ -1,6 +1,7 @@
 import type { Clock } from '../../actors/clock.js';
 import { formatDuration } from '../../api/duration.js';
 import { errorFromData } from '../../api/error-data.js';
+import { TidemillError } from '../../api/errors.js';
 import { placeOf } from '../../api/failure-details.js';
 import type { JobSpec } from '../../proto/generated/messages.js';
 import type { Failure } from '../../proto/job-messages.js';
@@ -16,6 +17,18 @@ const TOO_SLOW: Failure = {
   hint: 'If it needs that long, stop the old job and then submit this one.',
 };
 
+const LEFT_ALONE = 'The job that is there was left as it is.';
+
+const cancellation = (): TidemillError =>
+  new TidemillError('the submission was cancelled', { code: 'SUBMISSION_CANCELLED', hint: LEFT_ALONE });
+
+export interface RehearsalOptions {
+  /** For a start after a rewind to before this batch. */
+  fromBatchId?: number | undefined;
+  /** Ends the rehearsal with a refusal, at once, even if its turn has not come. */
+  cancelled?: AbortSignal | undefined;
+}
+
 /** Only an error with a code reaches a caller as it is, and its stack does not. */
 function refusal({ code = 'JOB_CANNOT_START', hint, where, stack, ...failure }: Failure): Error {
   const frame = stack?.split('\n').find((line) => /^\s+at /.test(line));
@@ -23,7 +36,7 @@ function refusal({ code = 'JOB_CANNOT_START', hint, where, stack, ...failure }: 
     ...failure,
     code,
     where: where ?? (frame && placeOf(frame)),
-    hint: [hint, 'The job that is there was left as it is.'].filter(Boolean).join('\n'),
+    hint: [hint, LEFT_ALONE].filter(Boolean).join('\n'),
   });
 }
 
@@ -37,17 +50,24 @@ export class Rehearsals {
   ) {}
 
   /** Rejects with the reason why it could not. They run one at a time, since an upgrade may replace all jobs at once. */
-  run(spec: JobSpec, fromBatchId?: number): Promise<void> {
+  run(spec: JobSpec, options: RehearsalOptions = {}): Promise<void> {
+    const { cancelled } = options;
     const done = this.last.then(async () => {
+      if (cancelled?.aborted) throw cancellation();
       const paths = await this.drivers.fetch(spec);
-      const failure = await this.inProcess(spec, paths, fromBatchId).finally(() => this.drivers.discard(paths));
+      const failure = await this.inProcess(spec, paths, options).finally(() => this.drivers.discard(paths));
       if (failure) throw refusal(failure);
     });
     this.last = done.catch(() => undefined);
-    return done;
+    return new Promise((resolve, reject) => {
+      cancelled?.addEventListener('abort', () => reject(cancellation()));
+      done.then(resolve, reject);
+    });
   }
 
-  private inProcess(spec: JobSpec, paths: JobPaths, fromBatchId: number | undefined): Promise<Failure | undefined> {
+  private inProcess(spec: JobSpec, paths: JobPaths, options: RehearsalOptions): Promise<Failure | undefined> {
+    const { fromBatchId, cancelled } = options;
+    if (cancelled?.aborted) return Promise.reject(cancellation());
     return new Promise((resolve) => {
       let answer: { failure?: Failure | undefined } | undefined;
       const end = (given: typeof answer): void => {
@@ -55,6 +75,8 @@ export class Rehearsals {
         driver.kill();
       };
       const cancel = this.clock.after(REHEARSAL_MS, () => end({ failure: TOO_SLOW }));
+      const kill = (): void => driver.kill();
+      cancelled?.addEventListener('abort', kill);
       const driver = this.drivers.start({
         received(head) {
           if (head.kind === 'event' && head.event.kind === 'jobEnded') end(head.event.summary);
@@ -63,6 +85,7 @@ export class Rehearsals {
         wrote: () => undefined,
         ended(failure) {
           cancel();
+          cancelled?.removeEventListener('abort', kill);
           resolve((answer ?? { failure }).failure);
         },
       });

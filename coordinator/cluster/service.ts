@@ -103,6 +103,14 @@ async function* follow(leader: Leader, request: FollowRequest, cancelled: AbortS
 
 export function coordinatorService(options: ServiceOptions): Handlers<'Coordinator'> {
   const { redis } = options;
+  /** The ids of submissions under rehearsal, which are no jobs yet, by the means to cancel each. */
+  const rehearsing = new Map<AbortController, string>();
+  const rehearse = async ({ id, spec }: SubmitRequest, callerGone: AbortSignal): Promise<void> => {
+    const cancel = new AbortController();
+    callerGone.addEventListener('abort', () => cancel.abort());
+    rehearsing.set(cancel, id);
+    await options.rehearsals.run(spec, { cancelled: cancel.signal }).finally(() => rehearsing.delete(cancel));
+  };
   return {
     Locate: async () => options.leadership(),
     Attach(stream) {
@@ -114,11 +122,11 @@ export function coordinatorService(options: ServiceOptions): Handlers<'Coordinat
     },
     Upload: (chunks) => putArtifact(redis, chunks),
     Download: (artifact) => getArtifact(redis, artifact),
-    async Submit(request) {
+    async Submit(request, cancelled) {
       const leader = options.leader();
       checkSubmission(request);
       if (request.spec.cron !== undefined) checkCron(request.spec.cron);
-      if (wouldStopAJob(leader, request)) await options.rehearsals.run(request.spec);
+      if (wouldStopAJob(leader, request)) await rehearse(request, cancelled);
       return (await submit(leader, request)).status();
     },
     async List() {
@@ -133,6 +141,7 @@ export function coordinatorService(options: ServiceOptions): Handlers<'Coordinat
     },
     async Stop({ job: idOrName, graceful }) {
       const leader = options.leader();
+      for (const [cancel, id] of rehearsing) if (id === idOrName) cancel.abort();
       const job = leader.jobs.find(idOrName);
       // A job that is being replaced goes by the same name.
       const all = job.record.id === idOrName ? [job] : leader.jobs.all().filter(({ name }) => name === job.name);
