@@ -1,5 +1,5 @@
 import { sleep } from '../actors/clock.js';
-import { messageOf, TransientError } from '../api/errors.js';
+import { CheckpointError, messageOf, TransientError } from '../api/errors.js';
 import { nodesOf } from '../api/graph.js';
 import { blockPositionOf } from '../checkpoint/block-parts.js';
 import type { Commit, Plan, Segment } from '../checkpoint/records.js';
@@ -71,7 +71,10 @@ export class Recorder {
     // The commits that go with the artifacts go first, so that none is left without its tables.
     await this.trimming;
     const trim = this.retainer.takeTrim(true);
-    await this.persist(() => this.writer.trim({ ...trim, keepArtifacts }));
+    await this.persist(() => this.writer.trim({ ...trim, keepArtifacts })).catch((error: unknown) => {
+      if (!(error instanceof CheckpointError) || error.code !== 'HISTORY_HELD') throw error;
+      if (trim) this.retainer.retry(trim);
+    });
     await this.persist(() => this.writer.putArtifact(hash, bytes));
   }
 

@@ -3,7 +3,7 @@ export const CONTENT_KEYS = ['head', 'commits', 'segments', 'artifacts', 'logs',
 export type ContentKey = (typeof CONTENT_KEYS)[number];
 
 /** The keys that every script is given, in this order, and has as Lua variables of the same names. */
-export const SCRIPT_KEYS = ['fences', 'staged', 'uploads', ...CONTENT_KEYS] as const;
+export const SCRIPT_KEYS = ['fences', 'staged', 'uploads', 'holds', ...CONTENT_KEYS] as const;
 
 /** One hash tag per job, so that a Redis Cluster keeps all its keys on one node. */
 export function keyPrefix(jobName: string): string {

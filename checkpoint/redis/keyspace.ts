@@ -1,4 +1,4 @@
-import { TransientError } from '../../api/errors.js';
+import { CheckpointError, TransientError } from '../../api/errors.js';
 import type { RedisConnection, ScriptArgument } from '../../clients/redis/connect.js';
 import { checksum } from '../frames.js';
 import { conflict, damaged, fenced, missing, newerFormat } from '../refusals.js';
@@ -54,6 +54,7 @@ export class Keyspace {
     if (status === 'newer') throw newerFormat(where, results[0] as number);
     if (status === 'conflict') throw conflict(where, results[0] as string);
     if (status === 'missing') throw missing(where, results[0] as string);
+    if (status === 'held') throw new CheckpointError('a replay needs its history', { code: 'HISTORY_HELD', where });
     if (status === 'emptied') throw missing(where, 'what this run wrote: Redis has lost its data');
     throw new TransientError('Redis lost part of a write while it was under way', { code: 'REDIS_UNAVAILABLE', where });
   }

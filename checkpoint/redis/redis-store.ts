@@ -79,6 +79,13 @@ export class RedisStore implements RestorableStore {
     });
   }
 
+  /** Has trims of history refused with `HISTORY_HELD`, until a restore, a call of the result, or the end of `forMs`. */
+  async holdHistory(forMs: number): Promise<() => Promise<void>> {
+    const id = randomUUID();
+    await this.keyspace.run(scripts.HOLD, [id, forMs]);
+    return async () => void (await this.connection.call((client) => client.zrem(`${this.keyspace.prefix}holds`, id)));
+  }
+
   async load(): Promise<Stored> {
     const loaded = await this.keyspace.run<Loaded>(scripts.LOAD, []);
     const [[first, last, , plan, base], , texts] = loaded;

@@ -118,8 +118,18 @@ end
 return {'ok'}
 `);
 
+/** Adds the hold of this id, for so many milliseconds. */
+export const HOLD = script(`
+call('ZADD', holds, now() + ARGV[2], ARGV[1])
+return {'ok'}
+`);
+
+/** Under a hold it trims only blocks and uploads, and refuses the rest. */
 export const TRIM = script(`${WRITER}
 local trim = cjson.decode(ARGV[2])
+call('ZREMRANGEBYSCORE', holds, '-inf', now())
+local held = call('EXISTS', holds) == 1 and (trim.firstBatchId or trim.segmentNames or trim.keepArtifacts)
+if held then trim = {firstBlocks = trim.firstBlocks} end
 local first, last = number(head, 'firstBatchId'), number(head, 'lastBatchId')
 if first and last and trim.firstBatchId and trim.firstBatchId > first then
   local kept = math.min(trim.firstBatchId, last)
@@ -159,7 +169,7 @@ for _, id in ipairs(call('ZRANGEBYSCORE', uploads, '-inf', now() - ${ABANDONED_U
   dropBlob(id)
   call('ZREM', uploads, id)
 end
-return {'ok'}
+return {held and 'held' or 'ok'}
 `);
 
 /** Stores a chunk that is not its blob's last. */
@@ -258,7 +268,7 @@ for i = 1, count do
   if call('EXISTS', present) == 1 then call('RENAME', present, aside) end
   if call('EXISTS', filling) == 1 then call('RENAME', filling, present) end
 end
-call('UNLINK', staged, uploads)
+call('UNLINK', staged, uploads, holds)
 call('HDEL', fences, 'restore')
 return {'ok'}
 `);

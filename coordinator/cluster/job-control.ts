@@ -1,9 +1,11 @@
 import { TidemillError } from '../../api/errors.js';
-import type { RestorableStore } from '../../checkpoint/image.js';
+import type { RedisStore } from '../../checkpoint/redis/redis-store.js';
 import { rewind } from '../../checkpoint/rewind.js';
 import { newJobId } from '../../rpc/job-id.js';
 import type { JobControl } from '../http/contract.js';
+import { withHistoryHeld } from './hold-history.js';
 import { hasEnded } from './job-record.js';
+import type { Job } from './job-table.js';
 import { type Leader, notLeading } from './leader.js';
 import type { Rehearsals } from './rehearsals.js';
 import { stored, submit } from './service.js';
@@ -12,9 +14,9 @@ import { stored, submit } from './service.js';
 export function jobControl(
   leaderNow: () => Leader,
   rehearsals: Rehearsals,
-  openStore: (name: string) => RestorableStore,
+  openStore: (name: string) => RedisStore,
 ): JobControl {
-  const withStore = async <T>(name: string, use: (store: RestorableStore) => Promise<T>): Promise<T> => {
+  const withStore = async <T>(name: string, use: (store: RedisStore) => Promise<T>): Promise<T> => {
     const store = openStore(name);
     try {
       return await use(store);
@@ -40,8 +42,11 @@ export function jobControl(
       }
       const firstStartOnly = { fresh: false, dropState: [], startJson: undefined, startFile: undefined };
       const request = { id: newJobId(), spec: { ...spec, ...firstStartOnly, attached: false }, replace: true };
-      await rehearsals.run(request.spec, { fromBatchId });
-      const earlier = leader.jobs.unfinished().filter((one) => one.name === spec.name);
+      const namesakes = (): Job[] => leader.jobs.unfinished().filter((one) => one.name === spec.name);
+      await withStore(spec.name, (store) =>
+        withHistoryHeld(store, namesakes(), () => rehearsals.run(request.spec, { fromBatchId })),
+      );
+      const earlier = namesakes();
       const job = await submit(leader, request, true);
       try {
         for (const old of earlier) {

@@ -72,6 +72,22 @@ export function backOffLeftMs({ restartAtMs = 0 }: JobRecord, nowMs: number): nu
   return leftMs > LONGEST_RESTART_MS ? 0 : Math.max(0, leftMs);
 }
 
+/** Whether it took the place of an unfinished job, which was stopped for it. */
+export function isReplacement({ rank, serial }: JobRecord): boolean {
+  return rank !== serial;
+}
+
+/** Its submitter may well believe that the old job runs on, as it does after a rehearsal that fails. */
+function withWayOn(record: JobRecord, summary: JobSummary): JobSummary {
+  const { batchId = 0, firstBatchId = Infinity } = record;
+  const { failure } = summary;
+  if (!failure || !isReplacement(record) || batchId >= firstBatchId) return summary;
+  const wayOn =
+    'The job that this one was to replace has been stopped, so neither runs. ' +
+    'A plain "tidemill submit" of the old code, or of the mended new code, goes on from the checkpoint.';
+  return { ...summary, failure: { ...failure, hint: [failure.hint, wayOn].filter(Boolean).join('\n') } };
+}
+
 /** What a job does after a run: wait for its next time, start again, or end. */
 export function afterRun(record: JobRecord, summary: JobSummary, nowMs: number, random: Random): JobRecord {
   const { spec, stop } = record;
@@ -86,5 +102,6 @@ export function afterRun(record: JobRecord, summary: JobSummary, nowMs: number, 
   }
   const args = spec.args.map(hidePasswords);
   const redacted = args.some((arg, index) => arg !== spec.args[index]);
-  return { ...record, summary, state: outcome, endedAtMs: nowMs, spec: { ...spec, args }, redacted };
+  const ended = { state: outcome, endedAtMs: nowMs, summary: withWayOn(record, summary) };
+  return { ...record, ...ended, spec: { ...spec, args }, redacted };
 }

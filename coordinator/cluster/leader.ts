@@ -333,7 +333,7 @@ export class Leader {
 
   private finishRun(job: Job, summary: JobSummary): void {
     const { clock, random, log, queue } = this.options;
-    const record = afterRun(job.record, summary, clock.now(), random);
+    const record = afterRun({ ...job.record, batchId: job.batchId }, summary, clock.now(), random);
     const fields = { job: job.name, id: record.id, state: record.state, error: summary.failure?.message };
     log[summary.failure ? 'warn' : 'info'](`a job has ${summary.outcome.replace('killed', 'been killed')}`, fields);
     if (summary.failure && !hasEnded(record)) {

@@ -18,6 +18,7 @@ import { type Handlers, refuse } from '../../rpc/server.js';
 import { openSession } from '../../rpc/session.js';
 import { checkCron } from './bull-queue.js';
 import { checkSubmission } from './check-submission.js';
+import { withHistoryHeld } from './hold-history.js';
 import { hasEnded } from './job-record.js';
 import type { Job } from './job-table.js';
 import { type Leader, notLeading } from './leader.js';
@@ -49,8 +50,8 @@ export async function submit(leader: Leader, request: SubmitRequest, held = fals
   return job;
 }
 
-function wouldStopAJob({ jobs }: Leader, { id, spec, replace }: SubmitRequest): boolean {
-  return replace && !jobs.get(id) && jobs.unfinished().some(({ name }) => name === spec.name);
+function jobsReplacedBy({ jobs }: Leader, { id, spec, replace }: SubmitRequest): Job[] {
+  return replace && !jobs.get(id) ? jobs.unfinished().filter(({ name }) => name === spec.name) : [];
 }
 
 function attach(stream: ServerDuplexStream<FromExecutor, ToExecutor>, options: ServiceOptions): void {
@@ -105,11 +106,17 @@ export function coordinatorService(options: ServiceOptions): Handlers<'Coordinat
   const { redis } = options;
   /** The ids of submissions under rehearsal, which are no jobs yet, by the means to cancel each. */
   const rehearsing = new Map<AbortController, string>();
-  const rehearse = async ({ id, spec }: SubmitRequest, callerGone: AbortSignal): Promise<void> => {
+  const rehearse = async ({ id, spec }: SubmitRequest, replaced: Job[], callerGone: AbortSignal): Promise<void> => {
     const cancel = new AbortController();
     callerGone.addEventListener('abort', () => cancel.abort());
     rehearsing.set(cancel, id);
-    await options.rehearsals.run(spec, { cancelled: cancel.signal }).finally(() => rehearsing.delete(cancel));
+    const run = (): Promise<void> => options.rehearsals.run(spec, { cancelled: cancel.signal });
+    const rewinds = spec.startJson !== undefined && spec.startFile === undefined;
+    try {
+      await (rewinds ? withHistoryHeld(new RedisStore(redis, spec.name), replaced, run) : run());
+    } finally {
+      rehearsing.delete(cancel);
+    }
   };
   return {
     Locate: async () => options.leadership(),
@@ -126,7 +133,8 @@ export function coordinatorService(options: ServiceOptions): Handlers<'Coordinat
       const leader = options.leader();
       checkSubmission(request);
       if (request.spec.cron !== undefined) checkCron(request.spec.cron);
-      if (wouldStopAJob(leader, request)) await rehearse(request, cancelled);
+      const replaced = jobsReplacedBy(leader, request);
+      if (replaced.length > 0) await rehearse(request, replaced, cancelled);
       return (await submit(leader, request)).status();
     },
     async List() {

@@ -1,11 +1,16 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { openRedisStore } from '../../checkpoint/redis/redis-store.js';
 import type { JobStatus } from '../../proto/generated/messages.js';
+import { batchIds, warningLog } from '../checkpoint/samples.js';
 import { type Cluster, startCluster } from '../harness/cluster.js';
 import { writeJob } from '../harness/command.js';
+import { http } from '../harness/http.js';
+import { redisCli } from '../harness/redis-topologies.js';
 import { scratch } from '../harness/scratch.js';
 import { until } from '../harness/wait.js';
+import { jobOf } from './jobs.js';
 
 let cluster: Cluster;
 beforeAll(async () => void (cluster = await startCluster({ executors: 1 })));
@@ -60,4 +65,58 @@ test.each([
   const { batchId = 0 } = await cluster.job(old.id);
   await cluster.job(old.id, (status) => status.batchId! > batchId + 1);
   expect((await cluster.overview()).jobs.filter(({ name }) => name === signal)).toMatchObject([{ state: 'running' }]);
+});
+
+/** Starts a job that has batches 0 to 4 in its checkpoint, and trims all but the last two when `finish` lets it stop. */
+async function startTrimming(name: string): Promise<{ job: string; finish: () => Promise<void> }> {
+  const folder = scratch();
+  const job = jobWith(name, folder, { each: `if (id === 5) await appears('go'); console.log(id);` });
+  const { id } = await startOld(name, job, 4, '--conf', 'retainBatches=2');
+  const finish = async (): Promise<void> => {
+    await cluster.job(id, 'stopping');
+    writeFileSync(join(folder, 'go'), '');
+  };
+  return { job, finish };
+}
+
+const holdsOf = (name: string): string => redisCli(cluster.redis!, 'zcard', `tidemill:{job:${name}}:holds`).trim();
+
+test('a replay in place starts at a batch that the old job would trim as it stops', async () => {
+  const { job, finish } = await startTrimming('trimming');
+  const replay = cluster.run(['replay', '--from-batch', '2', '--until-batch', '3', job]);
+  await finish();
+  expect(await replay).toMatchObject({ status: 0, stdout: '2\n3\n' });
+  expect(holdsOf('trimming')).toBe('0');
+});
+
+test('so does a replay through the API, and one that is refused holds no history', async () => {
+  const { finish } = await startTrimming('api');
+  const url = `${cluster.coordinators[0]!.httpUrl}/api/v1/jobs/api/replay`;
+  const replay = async (fromBatchId: number): Promise<unknown> =>
+    (await http(url, { method: 'POST', body: JSON.stringify({ fromBatchId }) })).json();
+  expect([await replay(99), holdsOf('api')]).toMatchObject([{ error: { code: 'NOT_RETAINED' } }, '0']);
+  const [answer] = await Promise.all([replay(2), finish()]);
+  expect(answer).toEqual({ runId: expect.any(String) as string });
+});
+
+test('a replacement that fails after its rehearsal says that nothing runs, and how to go on', async () => {
+  const folder = scratch();
+  const job = jobWith('unlucky', folder, {});
+  await startOld('unlucky', job, 1);
+  const check = `if (countCall() > 1) throw new Error('the table has gone');`;
+  expect(await cluster.run(['submit', '--replace', jobWith('unlucky', folder, { check })])).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/the table has gone[^]*has been stopped[^]*"tidemill submit"/) as string,
+  });
+});
+
+test('a job whose history is held goes on storing tables, and trims again afterwards', async () => {
+  const store = await openRedisStore(cluster.redisUrl, 'tabled', warningLog());
+  onTestFinished(() => store.close());
+  const release = await store.holdHistory(600_000);
+  const body = `job.read(batches([])).keyBy(String).join(job.table(() => [['now', Date.now()]], { refresh: '50ms' })).print();`;
+  await startOld('tabled', jobOf('tabled', body, '50ms'), 6, '--conf', 'retainBatches=2');
+  expect((await batchIds(store))[0]).toBe(0);
+  await release();
+  await until('a trim', async () => (await batchIds(store))[0]! > 3);
 });

@@ -4,9 +4,11 @@ import { TransientError } from '../../../api/errors.js';
 import type { RestorableStore } from '../../../checkpoint/image.js';
 import { openStore } from '../../../checkpoint/open-store.js';
 import { keyPrefix } from '../../../checkpoint/redis/keys.js';
+import { openRedisStore } from '../../../checkpoint/redis/redis-store.js';
 import { FaultProxy } from '../../harness/proxy.js';
 import { startRedis } from '../../harness/redis.js';
 import { redisCli } from '../../harness/redis-topologies.js';
+import { until } from '../../harness/wait.js';
 import { batchIds, blockOf, bytesOf, commitBatch, commitOf, planOf, segmentOf, warningLog } from '../samples.js';
 import { storeContract } from '../store-contract.js';
 
@@ -162,4 +164,23 @@ test('C6: what is trimmed leaves no field behind', async () => {
     .trim()
     .split('\n');
   expect(keys.map((key) => key.split(':').at(-1)).sort()).toEqual(['commits', 'fences', 'head', 'logs']);
+});
+
+test('held history is not trimmed until each hold is released or has run out, though blocks are', async () => {
+  const store = await openRedisStore(redis.url, randomUUID(), warningLog());
+  onTestFinished(() => store.close());
+  const writer = await store.acquire();
+  await store.appendBlock('log', await writer.openBlockLog('log'), blockOf(0));
+  await writer.putArtifact('table', bytesOf(10));
+  for (const batchId of [1, 2]) await commitBatch(store, writer, batchId);
+  const [first, second] = [await store.holdHistory(600_000), await store.holdHistory(600_000)];
+  await first();
+  const trim = { firstBatchId: 2, segmentNames: ['s1'], keepArtifacts: [], firstBlocks: { log: 1 } };
+  await expect(writer.trim(trim)).rejects.toMatchObject({ code: 'HISTORY_HELD' });
+  expect([await batchIds(store), (await store.blockLogStatus('log')).bytes]).toEqual([[1, 2], 0]);
+  expect([await store.getSegment('s1'), await store.getArtifact('table')]).toEqual([bytesOf(10), bytesOf(10)]);
+  await second();
+  await store.holdHistory(50);
+  await until('the hold to run out', () => writer.trim(trim).then(() => true));
+  expect(await batchIds(store)).toEqual([2]);
 });
