@@ -3,7 +3,7 @@ import type { DuckDBConnection, DuckDBInstance, DuckDBPreparedStatement } from '
 import { setField } from '../codec/shapes.js';
 import { type Chunk, columnsOf } from './chunks.js';
 import { inferType, quote } from './column-types.js';
-import { type DuckDb, loadDuckDb, plainValues, toDuckType, toDuckValue } from './duckdb.js';
+import { type DuckDb, loadDuckDb, plainValues, resultVector, toDuckType, toDuckValue } from './duckdb.js';
 import { withGuessedColumns } from './guess-columns.js';
 import { loadTable, NO_COLUMN } from './load-table.js';
 import { isBinderError, type Query, queryFailure, sqlError } from './query.js';
@@ -138,15 +138,16 @@ export class Database {
   private async readResult(connection: DuckDBConnection, { signal }: Batch): Promise<object[]> {
     const result = await connection.run(`from ${RESULT}`);
     const columns = [...result.columnNames().entries()].filter(([, name]) => !name.startsWith(NO_COLUMN));
+    const types = result.columnTypes();
     const convert = plainValues(this.duckDb.api, this.query.bigints);
     const rows: object[] = [];
     for await (const chunk of result) {
       signal?.throwIfAborted();
       const objects = Array.from({ length: chunk.rowCount }, () => ({}));
       for (const [index, name] of columns) {
-        chunk.visitColumnValues(index, (value, row, _, type) =>
-          setField(objects[row]!, name, convert(value, type, convert)),
-        );
+        const vector = resultVector(this.duckDb, chunk, index, types[index]!);
+        const { type } = vector;
+        objects.forEach((object, row) => setField(object, name, convert(vector.getItem(row), type, convert)));
       }
       rows.push(...objects);
     }

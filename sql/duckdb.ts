@@ -4,6 +4,7 @@ import type * as Bindings from '@duckdb/node-bindings';
 import { importDependencyOf, importOptional } from '../clients/optional-package.js';
 import { daysOf, microsOf } from './column.js';
 import { fieldOf, isList, type Type } from './column-types.js';
+import { withProtoField, withProtoStandIn } from './proto-field.js';
 
 const API = '@duckdb/node-api';
 
@@ -51,6 +52,17 @@ export function toDuckValue(api: typeof Api, value: unknown, type: Type): Api.Du
   }
 }
 
+/** One column of a result's chunk, for `plainValues`. */
+export function resultVector(
+  { api, bindings }: DuckDb,
+  chunk: Api.DuckDBDataChunk,
+  index: number,
+  type: Api.DuckDBType,
+): Api.DuckDBVector {
+  const vector = bindings.data_chunk_get_vector(chunk.chunk, index);
+  return api.DuckDBVector.create(vector, chunk.rowCount, withProtoStandIn(api, type));
+}
+
 /** Makes plain values of a result's, which own their memory and which the codec can carry. */
 export function plainValues(api: typeof Api, bigints: boolean): Api.DuckDBValueConverter<Api.JS> {
   const { TIME, TIME_NS, TIME_TZ, BIT } = api.DuckDBTypeId;
@@ -63,6 +75,7 @@ export function plainValues(api: typeof Api, bigints: boolean): Api.DuckDBValueC
       return { months: value.months, days: value.days, milliseconds: Number(value.micros) / 1000 };
     }
     const plain = api.JSDuckDBValueConverter(value, type, converter);
+    if (value instanceof api.DuckDBStructValue) return withProtoField(plain as Record<string, Api.JS>);
     return ArrayBuffer.isView(plain) ? new Uint8Array(plain) : plain;
   };
 }

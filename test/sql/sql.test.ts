@@ -110,6 +110,17 @@ test('results of other types are plain values that pass through a shuffle', asyn
   ]);
 });
 
+test('a field named __proto__ is kept at any depth, in its place', async () => {
+  const record = '{"a":{"x":1,"__proto__":{"__proto__":"deep"},"y":[{"__proto__":2},{"__proto__":null},null]}}';
+  const query = `select a, [s]::struct(__proto__ int)[1] as fixed, map {s: s} as map, union_value(u := s) as one
+    from t, (select {'__proto__': 3} as s)`;
+  const [output] = await runBatches([[JSON.parse(record)]], (t) => sql(query, { t }).repartition(2));
+  const s = '{"__proto__":3}';
+  expect(JSON.stringify(output!.records)).toBe(
+    `[${record.slice(0, -1)},"fixed":[${s}],"map":[{"key":${s},"value":${s}}],"one":{"tag":"u","value":${s}}}]`,
+  );
+});
+
 test('records, field names and parameters that look like SQL stay text', async () => {
   const text = `'); drop table t; --`;
   const name = `x" int); drop table t; --`;
