@@ -1,9 +1,11 @@
 import type { Http2Server } from 'node:http2';
 import * as grpc from '@grpc/grpc-js';
 import { sleep, systemClock } from '../actors/clock.js';
+import type { Log } from '../api/context.js';
 import { messageOf, TidemillError, UsageError } from '../api/errors.js';
 import type { Services } from '../proto/generated/messages.js';
 import { type Address, formatAddress } from './addresses.js';
+import { bugLog } from './bug-log.js';
 import { MAX_MESSAGE_BYTES, WINDOW_BYTES } from './limits.js';
 import { bearsToken, type Security } from './security.js';
 import { definitionOf, PROTOCOL_VERSION, type ServiceName, VERSION_HEADER } from './services.js';
@@ -73,34 +75,46 @@ async function sendAll(call: grpc.ServerWritableStream<object, object>, handle: 
     cancelled.abort();
     wake();
   });
-  try {
-    for await (const response of handle(call.request, cancelled.signal) as AsyncIterable<object>) {
-      if (!call.cancelled && !call.write(response)) await new Promise<void>((resolve) => (wake = resolve));
-      if (call.cancelled) return;
-    }
-    call.end();
-  } catch (error) {
-    refuse(call, error);
+  for await (const response of handle(call.request, cancelled.signal) as AsyncIterable<object>) {
+    if (!call.cancelled && !call.write(response)) await new Promise<void>((resolve) => (wake = resolve));
+    if (call.cancelled) return;
   }
+  call.end();
 }
 
 type AnyHandler = (input: unknown, cancelled?: AbortSignal) => unknown;
 
-function addService<Service extends ServiceName>(server: grpc.Server, name: Service, all: Handlers<Service>): void {
+function addService<Service extends ServiceName>(
+  server: grpc.Server,
+  name: Service,
+  all: Handlers<Service>,
+  log: Log | undefined,
+): void {
   const definition = definitionOf(name);
   const adapted = Object.entries(definition).map(([method, { requestStream, responseStream }]) => {
     const handle = (all as Record<string, AnyHandler>)[method]!;
+    const logIfBug = bugLog(method, log);
     const answer = (call: grpc.ServerUnaryCall<object, object>, done: grpc.sendUnaryData<unknown>): void => {
       const cancelled = new AbortController();
       // grpc-js also says so when a call ends well, which is after the handler.
       call.on('cancelled', () => cancelled.abort());
-      (handle(requestStream ? call : call.request, cancelled.signal) as Promise<unknown>).then(
+      new Promise((resolve) => resolve(handle(requestStream ? call : call.request, cancelled.signal))).then(
         (response) => done(null, response),
-        (error: unknown) => done(errorToStatus(error)),
+        (error: unknown) => {
+          logIfBug(error);
+          done(errorToStatus(error));
+        },
       );
     };
-    const stream = (call: grpc.ServerWritableStream<object, object>): void => void sendAll(call, handle);
-    return [method, responseStream ? (requestStream ? handle : stream) : answer];
+    const stream = (call: grpc.ServerWritableStream<object, object>): void => {
+      new Promise((resolve) => resolve(requestStream ? handle(call) : sendAll(call, handle))).catch(
+        (error: unknown) => {
+          logIfBug(error);
+          refuse(call, error);
+        },
+      );
+    };
+    return [method, responseStream ? stream : answer];
   });
   server.addService(definition, Object.fromEntries(adapted) as grpc.UntypedServiceImplementation);
 }
@@ -139,11 +153,11 @@ function widenWindows(server: grpc.Server): void {
   }
 }
 
-/** Serves one of our services beside the health service. */
+/** Serves one of our services beside the health service. `log` is told of bugs in the handlers. */
 export async function serve<Service extends ServiceName>(
   name: Service,
   handlers: Handlers<Service>,
-  { bind, security, serving }: { bind: Address; security: Security; serving: () => boolean },
+  { bind, security, serving, log }: { bind: Address; security: Security; serving: () => boolean; log?: Log },
 ): Promise<RpcServer> {
   // What goes wrong reaches the caller as an error; grpc-js would also print it.
   if (!process.env.GRPC_VERBOSITY) grpc.setLogVerbosity(grpc.logVerbosity.NONE);
@@ -156,8 +170,8 @@ export async function serve<Service extends ServiceName>(
     'grpc.keepalive_timeout_ms': 600_000,
     'grpc.enable_channelz': 0,
   });
-  addService(server, name, handlers);
-  addService(server, 'Health', healthService(serving));
+  addService(server, name, handlers, log);
+  addService(server, 'Health', healthService(serving), log);
   const port = await new Promise<number>((resolve, reject) => {
     server.bindAsync(formatAddress(bind), credentialsOf(security), (cause, bound) => {
       if (!cause) return resolve(bound);

@@ -81,7 +81,8 @@ class Coordinator {
         leaderAddress: (this.standing.role === 'standby' && this.standing.leader?.address) || '',
       }),
     });
-    const server = await serve('Coordinator', service, { bind, security, serving: () => !this.status().notReady });
+    const serving = (): boolean => !this.status().notReady;
+    const server = await serve('Coordinator', service, { bind, security, serving, log });
     this.cleanup.add(() => server.close());
 
     const advertised = advertisedAddress({ ...bind, port: server.port }, advertise);

@@ -120,13 +120,7 @@ export function coordinatorService(options: ServiceOptions): Handlers<'Coordinat
   };
   return {
     Locate: async () => options.leadership(),
-    Attach(stream) {
-      try {
-        attach(stream, options);
-      } catch (error) {
-        refuse(stream, error);
-      }
-    },
+    Attach: (stream) => attach(stream, options),
     Upload: (chunks) => putArtifact(redis, chunks),
     Download: (artifact) => getArtifact(redis, artifact),
     async Submit(request, cancelled) {
