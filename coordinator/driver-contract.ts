@@ -43,6 +43,8 @@ export interface DriverOptions {
   store: CheckpointStore;
   /** On a cluster, the epoch of the leader that started this driver. */
   leaderEpoch?: number | undefined;
+  /** On a cluster, that nothing has yet reached this submission's sources and sinks, so their addresses may be wrong. */
+  untried?: boolean | undefined;
   clock: Clock;
   random: Random;
   log: Log;

@@ -55,8 +55,9 @@ export async function openJob(opening: Opening): Promise<OpenJob> {
     await checkOutputs(options, signal);
     return { ...adopted, sources: await sources.open(adopted, (stepId) => opening.hasEnded(stepId)) };
   };
-  // A job that a new leader resumes has nobody waiting for an error, and its addresses have worked before.
-  const commit = await (last && options.leaderEpoch !== undefined ? persist(connect) : connect());
+  // Where the addresses have worked before, as for a job that a new leader resumes, silence is an outage and no mistake.
+  const waits = last && options.leaderEpoch !== undefined && !options.untried;
+  const commit = await (waits ? persist(connect) : connect());
   signal.throwIfAborted();
 
   if (mode.fresh) await persist(() => writer.setAside());

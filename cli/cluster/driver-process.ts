@@ -121,7 +121,7 @@ export class DriverProcess {
   }
 
   private async drive(start: DriverStart, job: JobInProcess, opened: StartingJob): Promise<JobSummary> {
-    const { spec, leaderEpoch, begun } = start;
+    const { spec, leaderEpoch, begun, replaces } = start;
     const { name, graph, settings, store, log } = opened;
     const request = begun ? undefined : startRequestIn(start);
     if (request) await (await import('../replay/prepare-start.js')).prepareStart({ ...opened, leaderEpoch }, request);
@@ -130,6 +130,7 @@ export class DriverProcess {
     tuneCompiler();
     const driver = (this.driver = startDriver({
       ...{ name, graph, bundleHash: spec.bundle.hash, settings, mode, store, leaderEpoch, clock, log },
+      untried: !begun && !replaces,
       random: Math.random,
       send: (executor, message) => this.links.send(executor, message),
       observe: (event) => {

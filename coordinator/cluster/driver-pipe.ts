@@ -16,6 +16,8 @@ export interface DriverStart extends FetchedJob {
   leaderEpoch: number;
   /** An earlier driver of this job has started, so `fresh` and the like are done. */
   begun: boolean;
+  /** It has passed a rehearsal, and another job was stopped for it. */
+  replaces: boolean;
   firstBatchId: number | undefined;
   untilBatchId: number | undefined;
 }

@@ -11,7 +11,7 @@ import type { JobPaths } from '../../rpc/job-folder.js';
 import type { JobProcess, ProcessListener } from '../../rpc/job-process.js';
 import type { FromDriverProcess, ToDriverProcess } from './driver-pipe.js';
 import { JobHosts } from './job-hosts.js';
-import { bareSummary, type JobRecord } from './job-record.js';
+import { bareSummary, isReplacement, type JobRecord } from './job-record.js';
 import type { Member } from './member.js';
 
 export type RunInput =
@@ -158,7 +158,18 @@ export class JobRun {
       wrote: (entry) => this.options.wrote(entry),
       ended: (failure) => this.mailbox.tell({ kind: 'driverEnded', failure }),
     });
-    this.driver.send({ kind: 'start', spec, paths, redisUrl, leaderEpoch, begun, firstBatchId, untilBatchId });
+    const replaces = isReplacement(record);
+    this.driver.send({
+      kind: 'start',
+      spec,
+      paths,
+      redisUrl,
+      leaderEpoch,
+      begun,
+      replaces,
+      firstBatchId,
+      untilBatchId,
+    });
     this.joinHosts();
   }
 

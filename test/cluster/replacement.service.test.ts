@@ -120,3 +120,38 @@ test('a job whose history is held goes on storing tables, and trims again afterw
   await release();
   await until('a trim', async () => (await batchIds(store))[0]! > 3);
 });
+
+const OUTAGE = `throw new TransientError('nowhere:1 does not answer', { code: 'UNREACHABLE' });`;
+
+test('a job that is submitted again with a wrong address fails at once', async () => {
+  const folder = scratch();
+  expect(await cluster.run(['submit', '--batches', '1', jobWith('again', folder, {})])).toMatchObject({ status: 0 });
+  const wrong = jobWith('again', folder, { check: `countCall(); ${OUTAGE}` });
+  const { status, stderr } = await cluster.run(['submit', '--conf', 'outageTimeout=2s', wrong]);
+  expect([status, readFileSync(join(folder, 'calls'), 'utf8')]).toEqual([1, '.']);
+  expect(stderr).toContain('error: nowhere:1 does not answer');
+  expect(stderr).not.toContain('has been stopped');
+});
+
+test('R6: a replacement that has passed its rehearsal waits out an outage, and says what it waits for', async () => {
+  const folder = scratch();
+  await startOld('patient', jobWith('patient', folder, {}), 1);
+  const job = jobWith('patient', folder, { check: `if (countCall() === 2) ${OUTAGE}` });
+  expect(await cluster.run(['submit', '--replace', '--batches', '1', job])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('trying again: nowhere:1 does not answer') as string,
+  });
+});
+
+test('R6: a driver that a new leader starts waits out an outage', async () => {
+  const folder = scratch();
+  const job = jobWith('resumed', folder, { check: `if (countCall() === 2) ${OUTAGE}` });
+  await startOld('resumed', job, 1);
+  const coordinator = cluster.coordinators[0]!;
+  coordinator.process.child.kill('SIGTERM');
+  await coordinator.process.exited;
+  await coordinator.start();
+  await coordinator.process.waitFor('trying again: nowhere:1 does not answer');
+  const { batchId = 0 } = await cluster.job('resumed');
+  expect(await cluster.job('resumed', (status) => status.batchId! > batchId)).toMatchObject({ state: 'running' });
+});
