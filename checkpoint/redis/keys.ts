@@ -10,5 +10,10 @@ export function keyPrefix(jobName: string): string {
   return `tidemill:{job:${encodeURIComponent(jobName)}}:`;
 }
 
+/** The content keys twice more: those that a restore fills, and those that it sets aside. */
+export function restoreKeys(prefix: string): string[] {
+  return ['filling', 'set-aside'].flatMap((set) => CONTENT_KEYS.map((key) => `${prefix}${set}:${key}`));
+}
+
 export const segmentBlob = (name: string): string => `s:${name}`;
 export const artifactBlob = (hash: string): string => `a:${hash}`;

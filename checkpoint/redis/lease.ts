@@ -20,22 +20,26 @@ async function isGone(connection: RedisConnection, name: string): Promise<boolea
   return isListed(connection.name) && !isListed(name);
 }
 
-/**
- * Makes `token` the writer, and returns its epoch. Without a `leaderEpoch` it watches an earlier writer until that one
- * renews its lease, which is a refusal, or has gone.
- */
-export async function takeLease(keyspace: Keyspace, token: string, leaderEpoch: number | undefined): Promise<number> {
-  const { connection } = keyspace;
+/** A script's result; or, if it has done nothing because of a lease, whose that is and when it ends. */
+type Attempt = [result: number, writer?: string, client?: string, lease?: string];
+
+/** Repeats `attempt` and watches an earlier writer, until that one renews its lease, which is a refusal, or has gone. */
+export async function whenFree(keyspace: Keyspace, attempt: (deadWriter: string) => Promise<Attempt>): Promise<number> {
   let deadWriter = '';
   let firstLease: string | undefined;
   for (;;) {
-    const args = [token, connection.name, leaderEpoch ?? '', deadWriter];
-    const [epoch, writer, client, lease] = await keyspace.run<[number, string, string, string]>(ACQUIRE, args);
-    if (epoch > 0) return epoch;
-    if (await isGone(connection, client)) deadWriter = writer;
+    const [result, writer, client = '', lease] = await attempt(deadWriter);
+    if (writer === undefined) return result;
+    if (await isGone(keyspace.connection, client)) deadWriter = writer;
     else if (lease !== (firstLease ??= lease)) throw locked(keyspace.description);
     else await delay(POLL_MS);
   }
+}
+
+/** Makes `token` the writer, and returns its epoch. With a `leaderEpoch` it does not wait for an earlier writer. */
+export function takeLease(keyspace: Keyspace, token: string, leaderEpoch: number | undefined): Promise<number> {
+  const args = [token, keyspace.connection.name, leaderEpoch ?? ''];
+  return whenFree(keyspace, (deadWriter) => keyspace.run(ACQUIRE, [...args, deadWriter]));
 }
 
 /** Renews the lease until the writer is fenced or `signal` aborts. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { ScriptArgument } from '../../clients/redis/connect.js';
 import type { Image } from '../image.js';
-import { artifactBlob, CONTENT_KEYS, type ContentKey, segmentBlob } from './keys.js';
+import { artifactBlob, CONTENT_KEYS, type ContentKey, restoreKeys, segmentBlob } from './keys.js';
 import { cut, type Keyspace, seal } from './keyspace.js';
 import { BEGIN_RESTORE, END_RESTORE, FILL } from './scripts.js';
 
@@ -51,7 +51,7 @@ async function fillWith({ manifest, bytes }: Image, fill: Fill): Promise<void> {
 
 /** Fills a second set of keys with the image, or with nothing, and then swaps the sets in one step. */
 export async function restore(keyspace: Keyspace, token: string, image: Image | undefined): Promise<void> {
-  const keys = ['filling', 'set-aside'].flatMap((set) => CONTENT_KEYS.map((key) => `${keyspace.prefix}${set}:${key}`));
+  const keys = restoreKeys(keyspace.prefix);
   const id = randomUUID();
   let filled = 0;
   const fill: Fill = async (key, fields) => {

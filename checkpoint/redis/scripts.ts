@@ -42,6 +42,12 @@ if not writer then return {'emptied'} end
 if writer ~= ARGV[1] then return {'fenced'} end
 `;
 
+/** For writes that carry no token. From a deletion until the next run, they can only come from a run that is over. */
+const NOT_DELETED = `
+local deleted = number(fences, 'deletedEpoch')
+if deleted and deleted == number(fences, 'epoch') then return {'fenced'} end
+`;
+
 const SAVE_PLAN = `
 local function savePlan(batchId, hash, plan)
   local last = number(head, 'lastBatchId')
@@ -173,7 +179,7 @@ return {held and 'held' or 'ok'}
 `);
 
 /** Stores a chunk that is not its blob's last. */
-export const PUT_CHUNK = script(`
+export const PUT_CHUNK = script(`${NOT_DELETED}
 local id, index, chunk = unpack(ARGV)
 if has(blobs, id) then return {'ok'} end
 if not isNextChunk(id, index) then return {'interrupted'} end
@@ -182,7 +188,7 @@ call('ZADD', uploads, now(), id)
 return {'ok'}
 `);
 
-export const PUT_SEGMENT = script(`
+export const PUT_SEGMENT = script(`${NOT_DELETED}
 if has(segments, ARGV[1]) or call('ZSCORE', staged, ARGV[1]) then return {'ok'} end
 if not finishBlob() then return {'interrupted'} end
 call('ZADD', staged, ARGV[2], ARGV[1])
@@ -271,4 +277,20 @@ end
 call('UNLINK', staged, uploads, holds)
 call('HDEL', fences, 'restore')
 return {'ok'}
+`);
+
+/**
+ * Gets the keys of a restore, and answers with how many keys went. The fences stay: were the counters to begin again, a
+ * frozen run's epoch and incarnations would be those of the name's next run. A full Redis lets a script write once it
+ * has deleted, so that comes first.
+ */
+export const DELETE = script(`${KNOWN_FORMAT}
+local writer, holder, lease = unpack(call('HMGET', fences, 'writer', 'client', 'leaseUntilMs'))
+if lease and tonumber(lease) > now() and writer ~= ARGV[1] then return {'ok', 0, writer, holder, lease} end
+local count = call('UNLINK', unpack(KEYS, 2))
+if count == 0 then return {'ok', 0} end
+local epoch = call('HINCRBY', fences, 'epoch', 1)
+call('HSET', fences, 'writer', '', 'client', '', 'leaseUntilMs', 0, 'deletedEpoch', epoch)
+call('HDEL', fences, 'restore')
+return {'ok', count}
 `);

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { addSecurityFlags } from '../cluster/flags.js';
 import { wholeNumber } from '../flags.js';
 import { addClusterFlags, addJobFlags, addSettingFlags } from '../job-flags.js';
+import type { DeleteFlags } from './delete.js';
 import type { ReplayFlags } from './replay.js';
 import type { SavepointFlags } from './save.js';
 import type { StateFlags } from './state.js';
@@ -35,7 +36,7 @@ function addReadingCommand(program: Command, name: string, summary: string): Com
   return addSecurityFlags(command);
 }
 
-/** Declares `offsets`, `checkpoints`, `savepoint`, `state` and `replay`. */
+/** Declares `offsets`, `checkpoints`, `savepoint`, `state`, `replay` and `delete`. */
 export function addReplayCommands(program: Command): void {
   type Job = string | undefined;
   addSettingFlags(addReadingCommand(program, 'offsets', "show a job's positions, and with its file their lag"))
@@ -91,4 +92,13 @@ export function addReplayCommands(program: Command): void {
     .action(async (job: string, args: string[], flags: ReplayFlags) =>
       (await import('./replay.js')).replayJob(job, args, flags),
     );
+
+  program
+    .command('delete')
+    .summary("delete a retired job's checkpoint from Redis")
+    .description("Delete a job's checkpoint from Redis, with what it has set aside. The job must have ended.")
+    .argument('<name>', "the job's name")
+    .requiredOption('--checkpoint <url>', "a redis:// URL; for a cluster's job, that of the cluster's Redis")
+    .option('--json', 'print JSON')
+    .action(async (name: string, flags: DeleteFlags) => (await import('./delete.js')).deleteJob(name, flags));
 }

@@ -12,13 +12,15 @@ for i = 3, #KEYS do
 end
 return 1`;
 
+export async function loadRecords(redis: RedisConnection): Promise<JobRecord[]> {
+  const texts = await redis.call((client) => client.hvals(JOBS_KEY));
+  return texts.map((text) => JSON.parse(text) as JobRecord);
+}
+
 /** The jobs' records, as one leader reads and writes them. */
 export function redisRecords(redis: RedisConnection, epoch: number): RecordStore {
   return {
-    async load() {
-      const texts = await redis.call((client) => client.hvals(JOBS_KEY));
-      return texts.map((text) => JSON.parse(text) as JobRecord);
-    },
+    load: () => loadRecords(redis),
     async write({ id, record, hold, release }: RecordChange) {
       const keys = [EPOCH_KEY, JOBS_KEY, ...[...hold, ...release].map(artifactKey)];
       const args = [epoch, id, record ? JSON.stringify(record) : '', hold.length, UNUSED_ARTIFACT_MS];

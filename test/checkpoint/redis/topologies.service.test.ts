@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { openStore } from '../../../checkpoint/open-store.js';
+import { tidemill } from '../../harness/command.js';
 import {
   redisCli,
   type RedisTopology,
@@ -54,4 +55,15 @@ test('C5: the same writer goes on after a Sentinel failover', async () => {
   await until('a failover', () => redisCli(sentinel, 'sentinel', 'failover', 'main').startsWith('OK'));
   await until('a commit on the new master', () => commitBatch(store, writer, 2).then(() => true));
   expect(await batchIds(onReplica)).toEqual([1, 2]);
+});
+
+test('a checkpoint is deleted from a Redis Cluster', async () => {
+  const { url } = topologies.cluster;
+  const store = await openStore(url, { jobName: 'a {retired} job', log: warningLog() });
+  onTestFinished(() => store.close());
+  const writer = await store.acquire(1);
+  await commitBatch(store, writer, 1);
+  await writer.release();
+  expect(await tidemill(['delete', '--checkpoint', url, 'a {retired} job'])).toMatchObject({ status: 0 });
+  expect(await batchIds(store)).toEqual([]);
 });

@@ -55,3 +55,16 @@ test("a cluster's running job is read, replayed beside itself, and then fixed in
   expect((await cluster.job(id)).state).toBe('stopped');
   expect(await stateOf('totals', '--checkpoint', cluster.redisUrl, 'sums')).toEqual(FINAL);
 });
+
+test("a cluster's job keeps its checkpoint while it waits for its time, and starts anew once that is deleted", async () => {
+  const job = sumsJob();
+  const submit = ['submit', ...master, '--name', 'retired'];
+  const remove = ['delete', '--checkpoint', cluster.redisUrl, 'retired'];
+  const first = await run(...submit, ...QUICK, '--batches', '1', job);
+  const [id] = await run(...submit, '--cron', '0 0 29 2 *', job);
+  const refused = await tidemill(remove);
+  expect([refused.status, refused.stderr]).toEqual([1, expect.stringMatching(/is scheduled[^]*tidemill stop/)]);
+  await run('stop', ...master, id!);
+  await run(...remove);
+  expect(await run(...submit, ...QUICK, '--batches', '1', job)).toEqual(first);
+});
