@@ -81,7 +81,7 @@ export function isReplacement({ rank, serial }: JobRecord): boolean {
 function withWayOn(record: JobRecord, summary: JobSummary): JobSummary {
   const { batchId = 0, firstBatchId = Infinity } = record;
   const { failure } = summary;
-  if (!failure || !isReplacement(record) || batchId >= firstBatchId) return summary;
+  if (!failure || record.stop || !isReplacement(record) || batchId >= firstBatchId) return summary;
   const wayOn =
     'The job that this one was to replace has been stopped, so neither runs. ' +
     'A plain "tidemill submit" of the old code, or of the mended new code, goes on from the checkpoint.';

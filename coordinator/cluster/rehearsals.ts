@@ -52,6 +52,7 @@ export class Rehearsals {
   /** Rejects with the reason why it could not. They run one at a time, since an upgrade may replace all jobs at once. */
   run(spec: JobSpec, options: RehearsalOptions = {}): Promise<void> {
     const { cancelled } = options;
+    if (cancelled?.aborted) return Promise.reject(cancellation());
     const done = this.last.then(async () => {
       if (cancelled?.aborted) throw cancellation();
       const paths = await this.drivers.fetch(spec);
