@@ -34,7 +34,7 @@ test("a handler's bug is logged with its stack, once a minute for each method, a
     ...{ Submit: refusal, Status: refusal, Stop: refusal },
     async Upload(chunks) {
       try {
-        for await (const _ of chunks) upload = 'begun';
+        for await (const { data } of chunks) if (data.length > 0) upload = 'begun';
         return { hash: '', bytes: 0 };
       } finally {
         upload = 'ended';
