@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:http2';
+import type { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { systemClock } from '../../actors/clock.js';
 import { TidemillError } from '../../api/errors.js';
@@ -8,6 +9,7 @@ import { Connection } from '../../rpc/connection.js';
 import { WINDOW_BYTES } from '../../rpc/limits.js';
 import { type Handlers, serve } from '../../rpc/server.js';
 import { warningLog } from '../checkpoint/samples.js';
+import { FaultProxy } from '../harness/proxy.js';
 import { until } from '../harness/wait.js';
 
 // The windows are set through a private field of grpc-js. If a release drops it, only this test and the shuffle's speed tell.
@@ -34,7 +36,10 @@ test("a handler's bug is logged with its stack, once a minute for each method, a
     ...{ Submit: refusal, Status: refusal, Stop: refusal },
     async Upload(chunks) {
       try {
-        for await (const { data } of chunks) if (data.length > 0) upload = 'begun';
+        for await (const { data } of chunks) {
+          if (data.length > 0) upload = 'begun';
+          await until('the caller to go while chunks are unread', () => (chunks as Readable).destroyed);
+        }
         return { hash: '', bytes: 0 };
       } finally {
         upload = 'ended';
@@ -47,12 +52,16 @@ test("a handler's bug is logged with its stack, once a minute for each method, a
   onTestFinished(() => (vi.restoreAllMocks(), client.close(), server.close()));
 
   await expect(client.call('Status', { job: 'a' })).rejects.toMatchObject({ code: 'NO_SUCH_JOB' });
-  async function* givenUp(): AsyncGenerator<Chunk> {
-    yield { data: Buffer.from('a') };
-    await until('the upload to begin', () => upload === 'begun');
-    throw new Error('the caller gives up');
+  const proxy = await FaultProxy.start(server.port);
+  const uploader = new Connection('Coordinator', `127.0.0.1:${proxy.port}`, {});
+  onTestFinished(() => (uploader.close(), proxy.close()));
+  function* endless(): Generator<Chunk> {
+    for (;;) yield { data: Buffer.alloc(65_536) };
   }
-  await expect(client.upload('Upload', givenUp() as never)).rejects.toThrow();
+  const cutShort = expect(uploader.upload('Upload', endless())).rejects.toThrow();
+  await until('the upload to begin', () => upload === 'begun');
+  proxy.cutAll();
+  await cutShort;
   await until('the upload to end', () => upload === 'ended');
   expect(logged).toEqual([]);
 
