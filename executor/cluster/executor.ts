@@ -72,7 +72,7 @@ async function start(options: ExecutorOptions, cleanup: Cleanup): Promise<Runnin
   }
   const serving = (): boolean => status().registered && !status().draining;
   const service = shuffleService((hostId) => membership?.relayOf(hostId));
-  const server = await serve('Executor', service, { bind, security, serving });
+  const server = await serve('Executor', service, { bind, security, serving, log });
   cleanup.add(() => server.close());
   const advertised = advertisedAddress({ ...bind, port: server.port }, advertise);
   const address = formatAddress(advertised);

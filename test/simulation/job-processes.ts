@@ -82,10 +82,11 @@ export function startDriverProcess(
       process.note(`has ${outcome}${failure ? `: ${failure.message}` : ''}`);
       process.exit();
     };
-    const start = async ({ spec, leaderEpoch }: DriverStart): Promise<void> => {
+    const start = async ({ spec, leaderEpoch, begun, replaces }: DriverStart): Promise<void> => {
       driver = startDriver({
         ...{ name: spec.name, bundleHash: spec.bundle.hash, mode: { once: spec.once }, leaderEpoch, observe },
         ...{ clock: process, log: process.log, random: world.dice.random, send: toHost },
+        untried: !begun && !replaces,
         graph: await graphIn(world, process),
         settings: parseSettings(spec.conf),
         store: remoteStore(world, process),
