@@ -46,6 +46,12 @@ export class Server {
     await this.process.kill();
   }
 
+  /** Lets it shut down in its own way. */
+  async stop(): Promise<void> {
+    this.process.signalGroup('SIGTERM');
+    await this.process.waitFor(() => !this.process.alive);
+  }
+
   /** Kills it and removes its data. */
   async remove(): Promise<void> {
     await this.kill();

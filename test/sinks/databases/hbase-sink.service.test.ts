@@ -63,14 +63,34 @@ test('R8: puts keep the sink contract', async () => {
   await expect(checkSink<Count>(hbaseSink(optionsFor('put', 'put')), check)).resolves.toBeUndefined();
 });
 
-test('X3: eight tasks add to the same rows at once, exactly, and a retry changes nothing', async () => {
-  const write = writerOf(hbaseSink(optionsFor('increment', 'race')));
-  const rowsOf = (task: number): Count[] =>
-    Array.from({ length: 40 }, (_, i) => [`race ${(i + task * 5) % 40}`, task + 1]);
-  for (let attempt = 0; attempt < 2; attempt++)
-    await Promise.all(Array.from({ length: 8 }, (_, partition) => write(rowsOf(partition), { partition })));
-  expect(sorted(await countersIn('race'))).toEqual(sorted(rowsOf(35)));
-});
+// Set TIDEMILL_TEST_HBASE_ROWS for more: an increment takes a request per row, so 100,000 are too many for every run.
+const RACE_ROWS = Number(process.env.TIDEMILL_TEST_HBASE_ROWS ?? 40);
+
+test.each(['put', 'increment'] as const)(
+  'X3: eight tasks %s the same rows at once, exactly; a retry or a late task changes nothing',
+  async (mode) => {
+    const qualifier = `race-${mode}`;
+    const write = writerOf(hbaseSink(optionsFor(mode, qualifier)));
+    const keys = Array.from({ length: RACE_ROWS }, (_, i) => `${qualifier} ${i}`);
+    const rowsOf = (task: number): Count[] =>
+      keys.map((_, i) => [keys[((task % 2 ? RACE_ROWS - 1 - i : i) + task * 12_345) % RACE_ROWS]!, task + 1]);
+    const everyTask = (): Promise<unknown> =>
+      Promise.all(Array.from({ length: 8 }, (_, partition) => write(rowsOf(partition), { partition, batchId: 2 })));
+    const read = async (): Promise<Map<string, number>> =>
+      new Map(await (mode === 'put' ? putsIn : countersIn)(qualifier));
+
+    await everyTask();
+    const first = await read();
+    const possible = mode === 'put' ? [1, 2, 3, 4, 5, 6, 7, 8] : [36];
+    expect([first.size, keys.filter((key) => !possible.includes(first.get(key)!))]).toEqual([RACE_ROWS, []]);
+
+    await everyTask();
+    await expect(write(rowsOf(99), { batchId: 1 })).rejects.toMatchObject({ code: 'MARKER_AHEAD' });
+    const second = await read();
+    expect([second.size, keys.filter((key) => second.get(key) !== first.get(key))]).toEqual([RACE_ROWS, []]);
+  },
+  120_000 + 50 * RACE_ROWS,
+);
 
 test.each(['put', 'increment'] as const)(
   'X3: one %s that was under way when its task froze changes nothing later',
@@ -205,11 +225,12 @@ test('replayable sources and receivers end exact in HBase, through kills between
   });
 });
 
-test('a gateway that cannot be reached delays the job and loses nothing', async () => {
-  const [proxy, url] = await startProxy();
-  await runThroughOutage([`hbaseSink(${JSON.stringify(optionsFor('increment', 'outage', url))})`], {
-    kill: async () => ((proxy.refusing = true), proxy.cutAll()),
-    start: async () => void (proxy.refusing = false),
-  });
+test('an HBase that is stopped and started again delays the job and loses nothing', async () => {
+  const sinks = [optionsFor('put', 'outage-put'), optionsFor('increment', 'outage')].map(
+    (options) => `hbaseSink(${JSON.stringify(options)})`,
+  );
+  // On a local file system HBase cannot sync its log, so a kill would lose writes that it has acknowledged.
+  await runThroughOutage(sinks, { kill: () => hbase.stop(), start: () => hbase.start() });
+  expect(sorted(await putsIn('outage-put'))).toEqual(sorted(latest(JOB_INPUT)));
   expect(sorted(await countersIn('outage'))).toEqual(sorted(sums(JOB_INPUT)));
-});
+}, 400_000);
