@@ -29,9 +29,12 @@ export class HdfsError extends TidemillError {
   }
 }
 
-/** What a standby, a starting name node or a lost data node gives. Hadoop wraps some of them in others. */
+/** What a standby, an observer, a starting name node or a lost data node gives. Hadoop wraps some of them in others. */
 const PASSING =
-  /Standby|state standby|SafeMode|safe mode|Retriable|startup mode|^IOException|Connect|Timeout|BlockMissing|NotReplicated/;
+  /Standby|state (standby|observer)|SafeMode|safe mode|Retriable|startup mode|^IOException|Connect|Timeout|BlockMissing|NotReplicated/;
+
+/** What a data node passes on when its own connection breaks. */
+const BROKEN_LINK = /^(EOF|Socket|NoRouteToHost)Exception$/;
 
 /** The name node that answered last, for each list of them in the job. */
 const active = new Map<string, number>();
@@ -51,7 +54,7 @@ export async function callHdfs(address: HdfsAddress, call: Call, signal: AbortSi
       let reply = await exchange(call.method, `http://${nameNode}/webhdfs/v1${path}?${query}`, signal);
       if (reply.status === 307 && reply.location)
         reply = await exchange(call.method, reply.location, signal, call.body);
-      if (reply.status >= 300) throw toError(reply, `webhdfs://${nameNode}${call.path}`);
+      if (reply.status >= 300) throw toError(reply, `webhdfs://${nameNode}${call.path}`, active.has(key));
       active.set(key, index);
       return reply.body;
     } catch (error) {
@@ -73,10 +76,10 @@ export async function callHdfs(address: HdfsAddress, call: Call, signal: AbortSi
 }
 
 function wasRefused(error: unknown): boolean {
-  return (error as NodeJS.ErrnoException).code === 'ECONNREFUSED' || /standby/i.test(messageOf(error));
+  return (error as NodeJS.ErrnoException).code === 'ECONNREFUSED' || /standby|state observer/i.test(messageOf(error));
 }
 
-function toError({ status, body }: Reply, where: string): Error {
+function toError({ status, body }: Reply, where: string, calledBefore: boolean): Error {
   let remote: { exception?: string; message?: string } | undefined;
   try {
     remote = (JSON.parse(body.toString()) as { RemoteException?: typeof remote }).RemoteException;
@@ -84,7 +87,8 @@ function toError({ status, body }: Reply, where: string): Error {
     // A proxy or another kind of server has answered, and its status is all there is to go by.
   }
   if (!remote?.exception) {
-    if (status >= 500) return new Error(`status ${status}`);
+    // A name node that is shutting down answers a bare 404, as a wrong port does from the first call on.
+    if (status >= 500 || (status === 404 && calledBefore)) return new Error(`status ${status}`);
     return new TidemillError(`the server answers with status ${status}, and not as WebHDFS does`, {
       code: 'NOT_WEBHDFS',
       where,
@@ -94,7 +98,9 @@ function toError({ status, body }: Reply, where: string): Error {
   const message = remote.message?.split('\n')[0] ?? remote.exception;
   const isFinal = /FileNotFound|AlreadyExists|AccessControl|ParentNotDirectory/.test(remote.exception);
   const summary = `${remote.exception}: ${message}`;
-  return !isFinal && PASSING.test(summary) ? new Error(summary) : new HdfsError(remote.exception, message, where);
+  // A refusal has a status below 500. A name node that is shutting down can answer 500, with any exception at all.
+  const passes = status >= 500 || BROKEN_LINK.test(remote.exception) || PASSING.test(summary);
+  return !isFinal && passes ? new Error(summary) : new HdfsError(remote.exception, message, where);
 }
 
 function defaultUser(): string {

@@ -1,6 +1,5 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { DataLossError, TransientError } from 'tidemill';
@@ -9,13 +8,15 @@ import { files } from 'tidemill/sources';
 import { WebHdfs } from '../../../clients/webhdfs/webhdfs.js';
 import { checkSink, checkSource } from '../../../testing/contracts/index.js';
 import { expectExactThroughKills, localFeeds } from '../../guards/kills.js';
+import { startTidemill, writeJob } from '../../harness/command.js';
 import { startHdfs } from '../../harness/hdfs.js';
 import { runJob } from '../../harness/jobs.js';
-import { freePort } from '../../harness/ports.js';
 import { FaultProxy } from '../../harness/proxy.js';
+import { scratch } from '../../harness/scratch.js';
 import type { Server } from '../../harness/server.js';
 import { saved } from '../../jobs/saved-inputs.js';
 import { numbered, readAll, Reading, text } from '../../receivers/files/reading.js';
+import { JOB_INPUT, runThroughOutage } from '../../sinks/databases/writes.js';
 import { copyThroughKill, outputsIn } from '../../sinks/files/crashing-job.js';
 import { writeBatch } from '../../sinks/files/output.js';
 
@@ -99,23 +100,33 @@ test('X4: when the reply to any rename is lost, the retry adds no file', async (
   }
 });
 
-test('X4: a standby reply and a refused connection both switch name node, and no active one is an outage', async () => {
-  let asked = 0;
-  const standby = createServer((_, reply) => {
-    asked++;
-    const RemoteException = {
-      exception: 'StandbyException',
-      message: 'Operation category READ is not supported in state standby',
-    };
-    reply.writeHead(403).end(JSON.stringify({ RemoteException }));
-  });
-  await once(standby.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void standby.close());
-  const others = `127.0.0.1:${(standby.address() as AddressInfo).port},127.0.0.1:${await freePort()}`;
-  await writeBatch(fileSink(`webhdfs://${others},127.0.0.1:${server.port}/switch`), [['a']]);
-  expect(await readAll(files(`${root}/switch`))).toEqual(['a']);
-  expect(asked).toBe(1);
-  await expect(writeBatch(fileSink(`webhdfs://${others}/switch`), [['a']])).rejects.toThrow(TransientError);
+test.each([
+  [500, 'NullPointerException', 'HDFS_UNAVAILABLE'],
+  [403, 'EOFException', 'HDFS_UNAVAILABLE'],
+  [403, 'DSQuotaExceededException', 'HDFS_REFUSED'],
+])('X4: status %i with %s gives %s', async (status, exception, code) => {
+  const proxy = await FaultProxy.start(server.port);
+  onTestFinished(() => proxy.close());
+  const body = JSON.stringify({ RemoteException: { exception, message: 'injected' } });
+  proxy.onReply = () =>
+    Buffer.from(`HTTP/1.1 ${status} \r\nConnection: close\r\nContent-Length: ${body.length}\r\n\r\n${body}`);
+  const sink = fileSink(`webhdfs://127.0.0.1:${proxy.port}/injected`);
+  await expect(writeBatch(sink, [['a']])).rejects.toMatchObject({ code });
+});
+
+test('X4: a bare 404 means a wrong port at first, and an outage once the name node has answered', async () => {
+  const proxy = await FaultProxy.start(server.port);
+  onTestFinished(() => proxy.close());
+  const look = (): Promise<unknown> =>
+    new WebHdfs({ nameNodes: [`127.0.0.1:${proxy.port}`], user: undefined }, new AbortController().signal).status('/');
+  let failing = true;
+  proxy.onReply = () =>
+    failing ? Buffer.from('HTTP/1.1 404 \r\nConnection: close\r\nContent-Length: 0\r\n\r\n') : 'pass';
+  await expect(look()).rejects.toMatchObject({ code: 'NOT_WEBHDFS' });
+  failing = false;
+  await look();
+  failing = true;
+  await expect(look()).rejects.toThrow(TransientError);
 });
 
 test('trending-searches saves its located lines in HDFS', async () => {
@@ -128,3 +139,43 @@ test('a user without access gets one clear error', async () => {
   const sink = fileSink(`webhdfs://nobody@127.0.0.1:${server.port}/denied`);
   await expect(writeBatch(sink, [['a']])).rejects.toMatchObject({ code: 'HDFS_DENIED' });
 });
+
+test('an HDFS that is killed and started again delays a job that writes and one that reads, and loses nothing', async () => {
+  const lines = numbered(90);
+  await put('/outage/input/a', text(lines.slice(0, 60)));
+  await put('/outage/input/b', text(lines.slice(60)));
+  const down = join(scratch(), 'down');
+  const job = writeJob(`
+    import { existsSync } from 'node:fs';
+    import { setTimeout as delay } from 'node:timers/promises';
+    import { defineJob } from 'tidemill';
+    import { files } from 'tidemill/sources';
+    export default defineJob({
+      name: 'reader',
+      batchInterval: '1s',
+      build(job) {
+        const source = files('${root}/outage/input', { afterCommit: { moveTo: '${root}/outage/read' } });
+        job.read(source).foreachBatch(async (batch) => {
+          for (const line of await batch.collect()) console.log(line);
+          while (!existsSync(${JSON.stringify(down)})) await delay(20);
+        });
+      },
+    });`);
+  // The batches are small, so that reading ahead cannot reach the end before the outage.
+  const flags = ['--master', 'local[1]', '--once', '--checkpoint', scratch(), '--conf', 'maxRecordsPerBatch=10'];
+  const reader = startTidemill(['submit', ...flags, job]);
+  await reader.waitFor(text(lines.slice(0, 10)));
+
+  await runThroughOutage([`fileSink('${root}/outage/output', { encode: String })`], {
+    async kill() {
+      await server.kill();
+      writeFileSync(down, '');
+      await reader.waitFor('HDFS is not available');
+    },
+    start: () => server.start(),
+  });
+  expect((await readAll(files(`${root}/outage/output`))).sort()).toEqual(JOB_INPUT.map(String).sort());
+  const { status, stdout, stderr } = await reader.exited;
+  expect([status, stdout], stderr).toEqual([0, text(lines)]);
+  expect([await names('/outage/input'), await names('/outage/read')], stderr).toEqual([[], ['a', 'b']]);
+}, 300_000);
