@@ -3,7 +3,7 @@ import { messageOf } from '../../../api/errors.js';
 import { importOptional } from '../../../clients/optional-package.js';
 import { toStored } from '../values.js';
 import { type Database, type Fault, type Parameter, type SqlTarget, type TableShape, valuesList } from './database.js';
-import { isTlsFault } from './session.js';
+import { explain, isTlsFault } from './session.js';
 
 /** By the start of an error's SQLSTATE. */
 const STATES: Partial<Record<Fault, string[]>> = {
@@ -69,7 +69,10 @@ export async function openPostgres(target: SqlTarget): Promise<Database> {
 
   return {
     async connect() {
-      const client = await pool.connect();
+      const client = await pool.connect().catch((error: unknown) => {
+        if (!/client password must be a/.test(messageOf(error))) throw error;
+        throw explain(target, 'denied', 'the server asks for a password, and the url has none');
+      });
       return {
         query: async <Row>(sql: string, parameters?: Parameter[]) =>
           (await client.query(sql, parameters)).rows as Row[],

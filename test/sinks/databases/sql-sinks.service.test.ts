@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -232,6 +232,20 @@ test('mysqlSink refuses a table that has no transactions', async () => {
   await expect(checkOf(mysqlSink({ url: mariadb.url, table: 'test.old', columns: ['word'] }))).rejects.toThrow(
     'its engine, MyISAM, has no transactions',
   );
+});
+
+test('postgresSink says that a password is wrong, or that it is missing', async () => {
+  await postgres.query("CREATE USER grace SUPERUSER PASSWORD 'right'; CREATE TABLE guarded (word TEXT)");
+  const rules = join(postgres.folder, 'data/pg_hba.conf');
+  writeFileSync(rules, `host all grace 127.0.0.1/32 scram-sha-256\n${readFileSync(rules, 'utf8')}`);
+  await postgres.query('SELECT pg_reload_conf()');
+  const failure = (user: string): Promise<unknown> =>
+    checkOf(
+      postgresSink({ url: postgres.url.replace('//postgres', `//${user}`), table: 'guarded', columns: ['word'] }),
+    ).catch((error: { code: string; message: string }) => `${error.code} ${error.message}`);
+  expect(await until('the new rule', () => failure('grace:wrong'))).toMatch(/^DATABASE_DENIED .*authentication failed/);
+  expect(await failure('grace')).toMatch(/^DATABASE_DENIED .*asks for a password, and the url has none$/);
+  expect(await failure('grace:right')).toBeUndefined();
 });
 
 test('postgresSink writes an array to an array column', async () => {
