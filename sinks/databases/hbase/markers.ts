@@ -13,6 +13,15 @@ const FAMILY = 'm';
 const COLUMN = base64(`${FAMILY}:marker`);
 const LONGEST_TTL_SECONDS = 2 ** 31 - 1;
 const ATTEMPTS = 5;
+/**
+ * Of two cells with one timestamp HBase shows the one that came last, which a retry would change. So partitions take
+ * their timestamps in turns. More turns would put them further ahead of the clock, which a write has to wait for.
+ */
+export const TIMESTAMP_TURNS = 16;
+
+function timestampFor(partition: number, earliest: number): number {
+  return partition + TIMESTAMP_TURNS * Math.ceil((earliest - partition) / TIMESTAMP_TURNS);
+}
 
 // Sinks of one job are checked at the same time, and two requests to make one table get in each other's way.
 let creating: Promise<unknown> = Promise.resolve();
@@ -51,7 +60,8 @@ export async function claimWrite(
     const stored = (await gateway.read(markerTable, [rowSpec(key, [COLUMN])])).get(key)?.get(COLUMN);
     const last = stored ? (JSON.parse(Buffer.from(stored, 'base64').toString()) as Claim) : undefined;
     if (isApplied(last, context)) return last!.timestamp;
-    const claim: Claim = { batchId, planHash, timestamp: Math.max(Date.now(), (last?.timestamp ?? 0) + 1) };
+    const timestamp = timestampFor(partition, Math.max(Date.now(), (last?.timestamp ?? 0) + 1));
+    const claim: Claim = { batchId, planHash, timestamp };
     const row = { key, Cell: [{ column: COLUMN, $: base64(JSON.stringify(claim)) }] };
     if (await gateway.putIf(markerTable, row, { column: COLUMN, $: stored ?? '' })) return claim.timestamp;
   }

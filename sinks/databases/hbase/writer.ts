@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { TidemillError } from '../../../api/errors.js';
 import type { SinkContext } from '../../../api/sink.js';
 import type { Writer } from '../connected-sink.js';
@@ -6,7 +7,7 @@ import { slices } from '../slices.js';
 import { toStored } from '../values.js';
 import { addToCounters, addWhole } from './counters.js';
 import { Gateway, type Row } from './gateway.js';
-import { claimWrite, ensureMarkerTable } from './markers.js';
+import { claimWrite, ensureMarkerTable, TIMESTAMP_TURNS } from './markers.js';
 import { base64, foldCells, type HbaseTarget } from './rows.js';
 
 type Pair = readonly [unknown, unknown];
@@ -67,4 +68,7 @@ async function put(
     context.signal.throwIfAborted();
     await gateway.put(target.table, some);
   });
+  // The next batch must get later timestamps, whichever of its partitions has these rows.
+  const aheadMs = timestamp + 1 - Date.now();
+  if (aheadMs > 0) await delay(Math.min(aheadMs, TIMESTAMP_TURNS) + 1);
 }

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { TransientError } from '../../../api/errors.js';
 import { hbaseSink, type HbaseSinkOptions } from '../../../sinks/index.js';
 import { checkSink } from '../../../testing/contracts/index.js';
@@ -61,6 +61,20 @@ test('R8: counters keep the sink contract', async () => {
 test('R8: puts keep the sink contract', async () => {
   const check = { records: countsOf, read: () => putsIn('put'), expected: latest };
   await expect(checkSink<Count>(hbaseSink(optionsFor('put', 'put')), check)).resolves.toBeUndefined();
+});
+
+test('X3: of two tasks that put one cell in the same millisecond, a retry of either changes nothing', async () => {
+  const write = writerOf(hbaseSink(optionsFor('put', 'tie')));
+  const nowMs = Date.now();
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(nowMs);
+  onTestFinished(() => clock.mockRestore());
+  const put = (partition: number): Promise<unknown> => write([['tie', partition]], { partition });
+  for (const partition of [0, 1]) await put(partition);
+  const first = await putsIn('tie');
+  for (const partition of [0, 1]) {
+    await put(partition);
+    expect(await putsIn('tie')).toEqual(first);
+  }
 });
 
 // Set TIDEMILL_TEST_HBASE_ROWS for more: an increment takes a request per row, so 100,000 are too many for every run.
